@@ -140,6 +140,7 @@ impl Account {
             credential: self.credential(typed)?,
             token_command: self.token_command.clone(),
             pinned_certificate: self.pinned_certificate.clone(),
+            throttle: Default::default(),
             ca_file: self.ca_file.clone(),
         })
     }

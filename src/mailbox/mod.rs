@@ -1,14 +1,19 @@
 //! Where mail is kept: IMAP, Maildir and read-only files behind one trait.
 
 mod credential;
+#[allow(dead_code)]
+mod digest;
 mod files;
 mod folders;
+#[allow(dead_code)]
 mod imap;
 mod maildir;
 mod pin;
 mod stop;
 #[cfg(test)]
 pub mod testing;
+#[allow(dead_code)]
+mod throttle;
 mod utf7;
 
 use std::fmt;
@@ -19,12 +24,14 @@ use std::path::Path;
 use anyhow::{Result, bail};
 
 pub use self::credential::{Credential, Secret};
+pub use self::digest::Digest;
 pub use self::files::Files;
 pub use self::folders::find_folder;
 pub use self::imap::{Imap, Security, Server, login_advice};
 pub use self::maildir::Maildir;
 pub use self::pin::Pin;
 pub use self::stop::Stop;
+pub use self::throttle::Throttle;
 pub use self::utf7::decode as decode_folder_name;
 
 pub const DELETED: &str = "\\Deleted";
@@ -186,6 +193,19 @@ pub trait Mailbox: Send {
 
     /// The bytes of each message, in the order asked, up to [`MAX_FETCH_BYTES`]. One that cannot be read fails alone.
     fn fetch(&mut self, folder: &str, validity: u32, ids: &[Id]) -> Result<Vec<Result<Vec<u8>>>>;
+
+    /// What each id names now, never from a cache. `None` for a message that is gone or cannot be read.
+    #[allow(dead_code)]
+    fn digests(&mut self, folder: &str, validity: u32, ids: &[Id]) -> Result<Vec<Option<Digest>>> {
+        let mut digests = Vec::with_capacity(ids.len());
+        for id in ids {
+            let body = self
+                .fetch(folder, validity, std::slice::from_ref(id))?
+                .pop();
+            digests.push(body.and_then(|body| Digest::of(&body.ok()?)));
+        }
+        Ok(digests)
+    }
 
     /// The file that holds a message whose id is not already its path.
     fn path_of(&self, _folder: &str, _id: &Id) -> Option<std::path::PathBuf> {

@@ -16,6 +16,7 @@ impl Dovecot {
             credential: Credential::Password(Secret::new(self.password.clone())),
             token_command: None,
             pinned_certificate: None,
+            throttle: Default::default(),
             ca_file: Some(self.path("ca.pem")),
         }
     }

@@ -15,7 +15,7 @@ use super::idle::Idler;
 use super::login::Refused;
 use super::socket::Socket;
 use super::wire::{Bypass, Tolerant};
-use crate::mailbox::{Credential, Pin};
+use crate::mailbox::{Credential, Pin, Throttle};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 pub const SILENCE_TIMEOUT: Duration = Duration::from_secs(20);
@@ -36,6 +36,7 @@ pub struct Server {
     pub ca_file: Option<PathBuf>,
     /// The one certificate to accept, in place of any authority.
     pub pinned_certificate: Option<PathBuf>,
+    pub throttle: Throttle,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
