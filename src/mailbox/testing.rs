@@ -2,6 +2,8 @@
 
 #[path = "../../tests/support/dovecot.rs"]
 mod dovecot;
+#[path = "../../tests/support/endpoint.rs"]
+mod endpoint;
 
 pub use self::dovecot::{Dovecot, Options, USER};
 use super::{Credential, Id, Imap, Mailbox, Secret, Security, Server};

@@ -13,6 +13,7 @@ mod profiles;
 mod reports;
 mod samples;
 mod screen;
+mod servers;
 mod sieve;
 mod signatures;
 mod spamassassin;

@@ -1,11 +1,16 @@
 //! What the tests of the binary share.
 
+pub mod courier;
+pub mod cyrus;
 pub mod dovecot;
+pub mod endpoint;
 pub mod keyring;
 pub mod proxy;
+pub mod server;
 pub mod smtp;
 pub mod terminal;
 pub mod unbound;
+mod unpacked;
 
 use serde_json::Value;
 use std::{

@@ -1,8 +1,8 @@
-//! A loopback proxy in front of Dovecot that ends TLS itself, so that a test can step in at any IMAP command.
+//! A loopback proxy in front of a server that ends TLS itself, so that a test can step in at any IMAP command.
 //!
 //! It relays one command and then its whole reply, so the server must not offer IDLE.
 
-use super::dovecot::Dovecot;
+use super::endpoint::Endpoint;
 use anyhow::{Result, ensure};
 use native_tls::{Identity, TlsAcceptor};
 use std::{
@@ -45,7 +45,7 @@ pub struct Proxy {
 
 impl Proxy {
     /// Dovecot names copies even when it does not announce UIDPLUS, unless `hides_new_uids`.
-    pub fn start(server: &Dovecot, hides_new_uids: bool) -> Self {
+    pub fn start(server: &Endpoint, hides_new_uids: bool) -> Self {
         let [certificate, key] =
             ["server.pem", "server.key"].map(|name| fs::read(server.path(name)).unwrap());
         let tls = TlsAcceptor::new(Identity::from_pkcs8(&certificate, &key).unwrap()).unwrap();
