@@ -1,10 +1,10 @@
 //! One `[accounts.NAME]` table.
 
 use super::{Home, keyring};
-use crate::mailbox::{Credential, Secret, Security, Server};
+use crate::mailbox::{Credential, DEFAULT_TIMEOUT, Secret, Security, Server};
 use anyhow::{Context, Result, bail};
 use serde::Deserialize;
-use std::path::PathBuf;
+use std::{path::PathBuf, time::Duration};
 
 const STARTTLS_PORTS: [u16; 2] = [143, 1143];
 
@@ -24,6 +24,8 @@ pub struct Account {
     pub keyring: bool,
     pub ca_file: Option<PathBuf>,
     pub pinned_certificate: Option<PathBuf>,
+    /// Seconds for which the server may stay silent.
+    pub timeout: Option<u64>,
     /// A local Maildir, in place of a server.
     pub maildir: Option<PathBuf>,
     pub review_folder: Option<String>,
@@ -55,6 +57,12 @@ impl Account {
             return Err(
                 "an account takes only one of `password_command`, `token_command` and `keyring`.",
             );
+        }
+        if self
+            .timeout
+            .is_some_and(|seconds| !(1..=600).contains(&seconds))
+        {
+            return Err("`timeout` is a number of seconds from 1 to 600.");
         }
         // A bare name is looked for on the PATH.
         let sendmail = self
@@ -140,6 +148,7 @@ impl Account {
             credential: self.credential(typed)?,
             token_command: self.token_command.clone(),
             pinned_certificate: self.pinned_certificate.clone(),
+            timeout: self.timeout.map_or(DEFAULT_TIMEOUT, Duration::from_secs),
             throttle: Default::default(),
             ca_file: self.ca_file.clone(),
         })

@@ -65,7 +65,26 @@ pub fn guess_roles(folders: &mut [Folder]) {
     }
 }
 
-/// Matches exactly, then in any case, then without the `INBOX.` prefix, then by a role's word.
+/// The rest of a name that begins with the inbox and either separator, in any case.
+pub fn under_inbox(name: &str) -> Option<&str> {
+    let (start, rest) = name.split_at_checked("inbox".len())?;
+    (rest.strip_prefix(['.', '/'])).filter(|_| start.eq_ignore_ascii_case("inbox"))
+}
+
+/// What to do when Gmail lists no folder with this role.
+pub fn hidden_folder_advice(role: Role) -> String {
+    let label = match role {
+        Role::Inbox => "Inbox",
+        Role::Junk => "Spam",
+        Role::Trash => "Trash",
+        Role::Sent => "Sent",
+        Role::Drafts => "Drafts",
+        Role::Archive | Role::All => "All Mail",
+    };
+    format!("Gmail may have hidden it: under Settings › Labels, tick \"Show in IMAP\" for {label}.")
+}
+
+/// Matches exactly, then in any case, then with any spelling of the `INBOX.` prefix or none, then by a role's word.
 pub fn find_folder<'a>(folders: &'a [Folder], name: &str) -> Option<&'a Folder> {
     let lower = name.to_lowercase();
     let role = match lower.as_str() {
@@ -75,10 +94,23 @@ pub fn find_folder<'a>(folders: &'a [Folder], name: &str) -> Option<&'a Folder> 
         "inbox" => Some(Role::Inbox),
         _ => None,
     };
+    // A typed `/` stands for the server's separator, which is `.` unless a name shows otherwise.
+    let has_slashes = folders.iter().any(|folder| folder.name.contains('/'));
+    let path = |name: &str| {
+        let name = name.to_lowercase();
+        let name = under_inbox(&name).map_or(name.clone(), |rest| format!("inbox.{rest}"));
+        if has_slashes {
+            name
+        } else {
+            name.replace('/', ".")
+        }
+    };
+    let typed = path(name);
     let find = |matches: &dyn Fn(&Folder) -> bool| folders.iter().find(|folder| matches(folder));
     find(&|folder| folder.name == name)
         .or_else(|| find(&|folder| folder.name.to_lowercase() == lower))
-        .or_else(|| find(&|folder| bare_name(&folder.name) == lower))
+        .or_else(|| find(&|folder| path(&folder.name) == typed))
+        .or_else(|| find(&|folder| bare_name(&folder.name) == typed))
         .or_else(|| find(&|folder| role.is_some() && folder.role == role))
 }
 
@@ -101,6 +133,17 @@ mod tests {
         guess_roles(&mut folders);
         let roles: Vec<_> = folders.iter().map(|folder| folder.role).collect();
         assert_eq!(roles, [None, Some(Role::Junk), Some(Role::Trash), None]);
+    }
+
+    #[test]
+    fn the_prefix_may_be_spelt_in_any_way() {
+        for listed in ["INBOX.a.b", "INBOX/a/b"] {
+            let folders = named(&["INBOX", listed]);
+            for typed in ["inbox/a/b", "Inbox.a/b", "a/b"] {
+                assert_eq!(find_folder(&folders, typed), folders.last(), "{typed}");
+            }
+        }
+        assert_eq!(find_folder(&named(&["v1.2", "a/b"]), "v1/2"), None);
     }
 
     #[test]

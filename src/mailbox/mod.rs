@@ -26,8 +26,8 @@ use anyhow::{Result, bail};
 pub use self::credential::{Credential, Secret};
 pub use self::digest::Digest;
 pub use self::files::Files;
-pub use self::folders::find_folder;
-pub use self::imap::{Imap, Security, Server, login_advice};
+pub use self::folders::{find_folder, hidden_folder_advice};
+pub use self::imap::{DEFAULT_TIMEOUT, Imap, Security, Server, login_advice};
 pub use self::maildir::Maildir;
 pub use self::pin::Pin;
 pub use self::stop::Stop;
@@ -100,17 +100,27 @@ pub struct Listing {
     pub entries: Vec<Entry>,
     /// The server shows no more than these, so the folder may hold older mail.
     pub is_limited: bool,
+    /// How many more messages the folder holds, which the server refused to list.
+    pub withheld: usize,
 }
 
 impl Listing {
     /// What to tell the user if this is not the whole of `folder`.
     pub fn caveat(&self, folder: &str) -> Option<String> {
-        self.is_limited.then(|| {
+        let window = self.is_limited.then(|| {
+            let shown = self.entries.len();
             format!(
-                "The view is limited: the server shows only the newest {} messages of {folder}.",
-                self.entries.len()
+                "The view is limited to the newest {shown} messages of {folder}, if it holds more."
             )
-        })
+        });
+        let gap = (self.withheld > 0).then(|| {
+            let messages = crate::text::count(self.withheld, "message");
+            format!("The server refused to list {messages} of {folder}.")
+        });
+        window
+            .into_iter()
+            .chain(gap)
+            .reduce(|a, b| format!("{a} {b}"))
     }
 }
 
@@ -158,6 +168,18 @@ impl fmt::Display for Disconnected {
 }
 
 impl std::error::Error for Disconnected {}
+
+/// The server refused for a reason that may pass, such as throttling or a fault of its own.
+#[derive(Debug)]
+pub struct Unavailable(pub String);
+
+impl fmt::Display for Unavailable {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for Unavailable {}
 
 /// The folder's validity has changed, so the ids held for it mean nothing any more.
 #[derive(Debug)]
@@ -255,6 +277,7 @@ pub trait Mailbox: Send {
     }
 
     /// Those of `ids` that exist now, in order of id, even when flagged `\Deleted`.
+    /// Fails if one exists and cannot be read, as does [`Self::arrivals`].
     fn trace(&mut self, _folder: &str, _validity: u32, _ids: &[Id]) -> Result<Vec<Trace>> {
         refuse_change()
     }

@@ -6,7 +6,7 @@ mod dovecot;
 mod endpoint;
 
 pub use self::dovecot::{Dovecot, Options, USER};
-use super::{Credential, Id, Imap, Mailbox, Secret, Security, Server};
+use super::{Credential, DEFAULT_TIMEOUT, Id, Imap, Mailbox, Secret, Security, Server};
 
 impl Dovecot {
     pub fn server(&self) -> Server {
@@ -18,6 +18,7 @@ impl Dovecot {
             credential: Credential::Password(Secret::new(self.password.clone())),
             token_command: None,
             pinned_certificate: None,
+            timeout: DEFAULT_TIMEOUT,
             throttle: Default::default(),
             ca_file: Some(self.path("ca.pem")),
         }

@@ -234,6 +234,7 @@ impl Selection {
             validity: self.validity,
             entries: entries.collect(),
             is_limited: false,
+            withheld: 0,
         }
     }
 }

@@ -217,6 +217,7 @@ impl Mailbox for Files {
     fn list(&mut self, _folder: &str) -> Result<Listing> {
         Ok(Listing {
             is_limited: false,
+            withheld: 0,
             validity: 1,
             entries: self.entries.clone(),
         })

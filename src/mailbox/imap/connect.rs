@@ -18,7 +18,7 @@ use super::wire::{Bypass, Tolerant};
 use crate::mailbox::{Credential, Pin, Throttle};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
-pub const SILENCE_TIMEOUT: Duration = Duration::from_secs(20);
+pub const DEFAULT_TIMEOUT: Duration = Duration::from_secs(20);
 
 pub type Stream = Idler<Tolerant<TlsStream<Socket>>>;
 pub type Session = imap::Session<Stream>;
@@ -36,6 +36,8 @@ pub struct Server {
     pub ca_file: Option<PathBuf>,
     /// The one certificate to accept, in place of any authority.
     pub pinned_certificate: Option<PathBuf>,
+    /// How long the server may stay silent.
+    pub timeout: Duration,
     pub throttle: Throttle,
 }
 
@@ -93,7 +95,11 @@ impl Server {
         let mut client = imap::Client::new(Idler::new(Tolerant::new(stream, bypass.clone())));
         if self.security == Security::Tls {
             let greeting = client.read_greeting().map_err(|error| {
-                anyhow!("{} sent no IMAP greeting: {}", self.host, describe(&error))
+                anyhow!(
+                    "{} sent no IMAP greeting: {}",
+                    self.host,
+                    self.describe(&error)
+                )
             })?;
             let greeting = String::from_utf8_lossy(&greeting).to_string();
             ensure!(
@@ -104,6 +110,14 @@ impl Server {
             );
         }
         Ok((self.authenticate(client)?, socket))
+    }
+
+    pub(super) fn describe(&self, error: &imap::Error) -> String {
+        if !is_silence(error) {
+            return describe(error);
+        }
+        let seconds = self.timeout.as_secs();
+        format!("no answer for {seconds} seconds; `timeout` in the account allows longer")
     }
 
     fn connector(&self, pin: Option<&Pin>) -> Result<TlsConnector> {
@@ -145,8 +159,8 @@ impl Server {
             match TcpStream::connect_timeout(&address, time.max(Duration::from_millis(1))) {
                 Ok(tcp) => {
                     tcp.set_nodelay(true)?;
-                    tcp.set_read_timeout(Some(SILENCE_TIMEOUT))?;
-                    tcp.set_write_timeout(Some(SILENCE_TIMEOUT))?;
+                    tcp.set_read_timeout(Some(self.timeout))?;
+                    tcp.set_write_timeout(Some(self.timeout))?;
                     return Ok(tcp);
                 }
                 Err(error) => failure = error,
@@ -191,7 +205,7 @@ pub fn describe(error: &imap::Error) -> String {
     match error {
         imap::Error::No(no) => no.information.clone(),
         imap::Error::Bad(bad) => bad.information.clone(),
-        _ if is_silence(error) => format!("no answer for {} seconds", SILENCE_TIMEOUT.as_secs()),
+        _ if is_silence(error) => "no answer in time".into(),
         imap::Error::Io(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
             "the server hung up".into()
         }

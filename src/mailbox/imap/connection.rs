@@ -8,15 +8,17 @@ use anyhow::{Context, Result, anyhow, ensure};
 use imap_proto::{Capability, MailboxDatum, Response, ResponseCode};
 
 use super::connect::{self, Server, Session};
-use super::log;
 use super::login::Refused;
+use super::refusal::{Refusal, Throttled, patiently};
 use super::syntax::{self, Directory, Reply};
 use super::wire::Bypass;
+use super::{log, providers};
 use crate::debug_log::{self, Since};
 use crate::mailbox::{Disconnected, Renumbered, has_flag, utf7};
 
 /// Routers forget idle connections without a word, and finding out would cost a whole timeout.
 const MAX_IDLE: Duration = Duration::from_secs(240);
+const LOGOUT_TIMEOUT: Duration = Duration::from_millis(500);
 
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub enum Access {
@@ -29,16 +31,34 @@ pub enum Health {
     Good,
     Broken,
     Silent,
+    /// The server has taken the login, and will open no mailbox on this connection.
+    Barred,
+}
+
+/// What a command brought. Messages that came before a refusal are kept.
+pub struct Answer {
+    pub reply: Reply,
+    pub refusal: Option<Refusal>,
+}
+
+impl Answer {
+    pub fn whole(self) -> Result<Reply> {
+        self.refusal
+            .map_or(Ok(self.reply), |refusal| Err(refusal.into_error()))
+    }
 }
 
 #[derive(Clone)]
 pub struct Selected {
     folder: String,
+    /// What opened it.
+    command: String,
     access: Access,
     read_only: bool,
     permanent_flags: Option<Vec<String>>,
     pub validity: u32,
     pub exists: Option<u32>,
+    pub next_uid: Option<u32>,
     /// HIGHESTMODSEQ, which rises with every change. Only with CONDSTORE.
     pub modseq: Option<u64>,
 }
@@ -60,7 +80,7 @@ pub struct Connection {
     session: Session,
     bypass: Bypass,
     pub socket: TcpStream,
-    pub host: String,
+    pub server: Server,
     pub capabilities: Vec<String>,
     directory: Option<Directory>,
     selected: Option<Selected>,
@@ -70,6 +90,10 @@ pub struct Connection {
 
 impl Connection {
     pub fn open(server: &mut Server) -> Result<Self> {
+        patiently(&server.throttle.clone(), || Self::log_in(server))
+    }
+
+    fn log_in(server: &mut Server) -> Result<Self> {
         let (bypass, took) = (Bypass::default(), Since::now());
         let login = server.log_in(&bypass);
         let outcome = match &login {
@@ -78,12 +102,15 @@ impl Connection {
             Err(_) => "failed before the server could judge it",
         };
         debug_log::note(&[&"imap login", &outcome, &took]);
-        let (session, socket) = login.map_err(|error| Disconnected(format!("{error:#}")))?;
+        let (session, socket) = login.map_err(|error| {
+            let words = format!("{error:#}");
+            Throttled::read(&words, "").map_or_else(|| anyhow!(Disconnected(words)), Into::into)
+        })?;
         let mut connection = Self {
             session,
             bypass,
             socket,
-            host: server.host.clone(),
+            server: server.clone(),
             capabilities: Vec::new(),
             directory: None,
             selected: None,
@@ -91,7 +118,7 @@ impl Connection {
             health: Health::Good,
         };
         // Some servers announce MOVE only after the login.
-        for response in connection.run("CAPABILITY")?.responses() {
+        for response in connection.send("CAPABILITY")?.whole()?.responses() {
             if let Response::Capabilities(offered) = response {
                 for capability in offered {
                     if let Capability::Atom(name) = capability {
@@ -104,7 +131,7 @@ impl Connection {
         // NetEase's servers open no folder until the client has named itself.
         if connection.offers("ID") {
             let version = env!("CARGO_PKG_VERSION");
-            connection.try_run(&format!(r#"ID ("name" "whyspam" "version" "{version}")"#))?;
+            connection.send(&format!(r#"ID ("name" "whyspam" "version" "{version}")"#))?;
         }
         Ok(connection)
     }
@@ -119,31 +146,101 @@ impl Connection {
             .any(|offered| offered == capability)
     }
 
+    /// RFC 9738: the most messages that one command may touch.
+    pub fn message_limit(&self) -> Option<usize> {
+        let limit = |name: &String| name.strip_prefix("MESSAGELIMIT=")?.parse().ok();
+        self.capabilities
+            .iter()
+            .find_map(limit)
+            .filter(|limit| *limit > 0)
+    }
+
+    /// Courier stores neither UIDs nor UIDVALIDITY until a SELECT. With CONDSTORE a server must keep its state.
+    pub fn may_forget_uids(&self) -> bool {
+        !self.offers("CONDSTORE")
+    }
+
     pub fn run(&mut self, command: &str) -> Result<Reply> {
+        self.ask(command)?.whole()
+    }
+
+    /// Runs a command, and again after a pause if it is throttled.
+    pub fn ask(&mut self, command: &str) -> Result<Answer> {
+        let (open, mut has_paused) = (self.selected.clone(), false);
+        patiently(&self.server.throttle.clone(), || {
+            if std::mem::replace(&mut has_paused, true) {
+                self.resume(open.as_ref())?;
+            }
+            self.send(command)
+        })
+    }
+
+    /// A server that throttles may also hang up. Then this logs in again, and opens the folder that was `open`.
+    fn resume(&mut self, open: Option<&Selected>) -> Result<()> {
+        if self.health == Health::Good
+            && let Err(error) = self.send("NOOP")
+            && self.health == Health::Good
+        {
+            return Err(error);
+        }
+        if self.health != Health::Good {
+            *self = Self::log_in(&mut self.server)?;
+        }
+        if let (Some(open), None) = (open, &self.selected) {
+            let reply = self.send(&open.command)?.whole()?;
+            let is_same = reply
+                .codes()
+                .any(|code| code == ResponseCode::UidValidity(open.validity));
+            ensure!(is_same, Renumbered(open.folder.clone()));
+            self.selected = Some(open.clone());
+        }
+        Ok(())
+    }
+
+    /// Runs a command once. It fails with [`Throttled`] only if it is safe to repeat.
+    pub fn send(&mut self, command: &str) -> Result<Answer> {
         let took = Since::now();
         let result = self.session.run(command);
         self.last_used = Instant::now();
-        let mut reply = self.bypass.take();
-        let whole = |(rest, _): (Vec<u8>, usize)| {
-            reply.extend(rest);
-            Reply(reply)
+        let mut reply = Reply(self.bypass.take());
+        let result = result.map(|(rest, _)| reply.0.extend(rest));
+        log::command(command, result.as_ref().map(|()| reply.0.len()), &took);
+        let Err(error) = result else {
+            return Ok(Answer {
+                reply,
+                refusal: None,
+            });
         };
-        let result = result.map(whole);
-        log::command(command, result.as_ref().map(|reply| reply.0.len()), &took);
-        result.map_err(|error| {
-            let (host, cause) = (&self.host, connect::describe(&error));
-            if connect::is_refusal(&error) {
-                return anyhow!("{host} said: {cause}");
+        let (host, cause) = (&self.server.host, self.server.describe(&error));
+        let throttled = Throttled::read(&cause, command);
+        if connect::is_refusal(&error) {
+            if let Some(throttled) = throttled {
+                return Err(throttled.into());
             }
-            self.health = if connect::is_silence(&error) {
-                Health::Silent
-            } else {
-                Health::Broken
-            };
-            Disconnected(format!(
+            if let Some(advice) = providers::advice_after_login(&cause) {
+                self.health = Health::Barred;
+                let cause = cause.trim_end_matches('.');
+                return Err(Disconnected(format!(
+                    "{host} took the login but opens no mailbox ({cause}); {advice}"
+                ))
+                .into());
+            }
+            let refusal = Some(Refusal::new(host, &cause));
+            return Ok(Answer { reply, refusal });
+        }
+        self.health = if connect::is_silence(&error) {
+            Health::Silent
+        } else {
+            Health::Broken
+        };
+        // A farewell does not say whether the command was carried out.
+        let is_transfer = command.starts_with("UID MOVE") || command.starts_with("UID COPY");
+        Err(match throttled {
+            Some(throttled) if !is_transfer => throttled.into(),
+            _ => Disconnected(format!(
                 "lost the connection to {host} ({cause}); try again"
             ))
-            .into()
+            .into(),
         })
     }
 
@@ -162,24 +259,23 @@ impl Connection {
             self.health = Health::Broken;
             anyhow!(
                 "{} did not take it: {}",
-                self.host,
-                connect::describe(&error)
+                self.server.host,
+                self.server.describe(&error)
             )
         })
     }
 
     /// Runs a command that the server is free to refuse.
     pub fn try_run(&mut self, command: &str) -> Result<Option<Reply>> {
-        match self.run(command) {
-            Err(error) if error.is::<Disconnected>() => Err(error),
-            result => Ok(result.ok()),
-        }
+        Ok(self.ask(command)?.whole().ok())
     }
 
     /// Runs `UID verb set arguments` in as few commands as will hold the UIDs.
     pub fn run_on(&mut self, verb: &str, uids: &BTreeSet<u32>, arguments: &str) -> Result<Reply> {
         let mut all = Reply::default();
-        for set in syntax::uid_sets(uids) {
+        let uids = Vec::from_iter(uids.iter().copied());
+        for batch in syntax::batches(&uids, arguments, self.message_limit()) {
+            let set = syntax::uid_set(&batch);
             let reply = self.run(format!("UID {verb} {set} {arguments}").trim_end())?;
             if all.0.is_empty() {
                 all = reply;
@@ -221,23 +317,43 @@ impl Connection {
     /// Opens a folder afresh, to see it as it is now.
     pub fn select(&mut self, folder: &str, access: Access) -> Result<Selected> {
         self.selected = None;
-        let verb = if access == Access::Write {
-            "SELECT"
-        } else {
-            "EXAMINE"
-        };
         let has_modseq = self.offers("CONDSTORE");
         let option = if has_modseq { " (CONDSTORE)" } else { "" };
-        let command = format!("{verb} {}{option}", self.spell(folder)?);
-        let reply = self
-            .run(&command)
+        let (name, may_forget_uids) = (self.spell(folder)?, self.may_forget_uids());
+        let mut open = |access| -> Result<_> {
+            let verb = if access == Access::Write {
+                "SELECT"
+            } else {
+                "EXAMINE"
+            };
+            let command = format!("{verb} {name}{option}");
+            Ok((self.ask(&command)?, command, access))
+        };
+        let mut opened = open(if may_forget_uids {
+            Access::Write
+        } else {
+            access
+        })?;
+        let is_barred = |answer: &Answer| {
+            answer
+                .refusal
+                .as_ref()
+                .is_some_and(|refusal| !refusal.may_pass)
+        };
+        if opened.2 != access && is_barred(&opened.0) {
+            opened = open(access)?;
+        }
+        let (answer, command, access) = opened;
+        let reply = answer
+            .whole()
             .with_context(|| format!("cannot open {folder}"))?;
         let (mut validity, mut read_only, mut permanent_flags) = (None, false, None);
-        let mut modseq = None;
+        let (mut modseq, mut next_uid) = (None, None);
         for code in reply.codes() {
             match code {
                 ResponseCode::HighestModSeq(number @ 1..) if has_modseq => modseq = Some(number),
                 ResponseCode::UidValidity(number) => validity = Some(number),
+                ResponseCode::UidNext(number @ 1..) => next_uid = Some(number),
                 ResponseCode::ReadOnly => read_only = true,
                 ResponseCode::PermanentFlags(flags) => {
                     permanent_flags = Some(flags.iter().map(|flag| flag.to_string()).collect());
@@ -247,11 +363,14 @@ impl Connection {
         }
         let selected = Selected {
             folder: folder.to_owned(),
+            command,
             access,
+            next_uid,
             read_only,
             permanent_flags,
-            validity: validity
-                .with_context(|| format!("{} gave no UIDVALIDITY for {folder}", self.host))?,
+            validity: validity.with_context(|| {
+                format!("{} gave no UIDVALIDITY for {folder}", self.server.host)
+            })?,
             exists: reply
                 .responses()
                 .filter_map(|response| match response {
@@ -287,5 +406,19 @@ impl Connection {
         let selected = self.enter(folder, validity, Access::Write)?;
         ensure!(!selected.read_only, "{folder} is read-only on the server");
         Ok(selected)
+    }
+}
+
+impl Drop for Connection {
+    fn drop(&mut self) {
+        let is_sound = matches!(self.health, Health::Good | Health::Barred);
+        let timeout = Some(LOGOUT_TIMEOUT);
+        if is_sound
+            && self.socket.set_read_timeout(timeout).is_ok()
+            && self.socket.set_write_timeout(timeout).is_ok()
+        {
+            // Nothing is lost if this fails.
+            self.session.run("LOGOUT").ok();
+        }
     }
 }

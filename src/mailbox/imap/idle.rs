@@ -11,6 +11,7 @@ use imap_proto::{MailboxDatum, Response};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::connection::{Access, Connection};
+use super::refusal::Throttled;
 use crate::mailbox::{Idle, Stop};
 
 /// Far below the 29 minutes that servers allow, because routers forget a silent connection sooner.
@@ -126,8 +127,12 @@ impl Connection {
             return Ok(Idle::Unavailable);
         }
         let start = Instant::now();
-        let reply = stop.guard(self.socket.try_clone()?, || self.try_run("IDLE"));
-        Ok(match reply.transpose()?.flatten() {
+        let answer = stop.guard(self.socket.try_clone()?, || self.send("IDLE"));
+        let reply = match answer.transpose() {
+            Err(error) if error.is::<Throttled>() => None,
+            answer => answer?.and_then(|answer| answer.whole().ok()),
+        };
+        Ok(match reply {
             Some(reply) if reply.0.split(|&byte| byte == b'\n').any(is_news) => Idle::News,
             Some(_) if start.elapsed() > Duration::from_secs(5) => Idle::Quiet,
             // Refused, or ended at once.

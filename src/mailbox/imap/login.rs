@@ -6,7 +6,7 @@ use std::fmt;
 use anyhow::{Result, anyhow, bail, ensure};
 use base64::{Engine, prelude::BASE64_STANDARD};
 
-use super::connect::{Server, Session, Stream, describe, is_refusal};
+use super::connect::{Server, Session, Stream, is_refusal};
 use super::syntax::quote;
 use crate::mailbox::Credential;
 
@@ -91,7 +91,9 @@ impl Server {
             // Some servers quote the command that they reject.
             let forms = [sasl.encoded(), quote(secret), secret.to_owned()];
             let cause = (forms.iter().filter(|form| !form.is_empty()))
-                .fold(describe(&error), |text, form| text.replace(form, "***"));
+                .fold(self.describe(&error), |text, form| {
+                    text.replace(form, "***")
+                });
             if !is_refusal(&error) {
                 return anyhow!("the login to {host} was cut short: {cause}");
             }
@@ -107,8 +109,12 @@ impl Server {
         let (host, port, user) = (&self.host, self.port, &self.user);
         let auth = format!("auth=Bearer {token}\x01\x01");
         let mut offers = |mechanism| {
-            offers(client, mechanism)
-                .map_err(|error| anyhow!("the login to {host} was cut short: {}", describe(&error)))
+            offers(client, mechanism).map_err(|error| {
+                anyhow!(
+                    "the login to {host} was cut short: {}",
+                    self.describe(&error)
+                )
+            })
         };
         if offers("AUTH=OAUTHBEARER")? {
             let user = user.replace('=', "=3D").replace(',', "=2C");

@@ -2,12 +2,16 @@
 
 #[cfg(test)]
 mod account_tests;
+mod checkpoint;
 mod connect;
 mod connection;
+mod fetch;
 mod idle;
 mod log;
 mod login;
 mod providers;
+mod refusal;
+mod snapshot;
 mod socket;
 mod sync;
 mod syntax;
@@ -17,22 +21,18 @@ mod wire;
 
 use std::collections::{BTreeSet, HashMap};
 
-use anyhow::{Context, Result, anyhow, ensure};
-use imap_proto::{MailboxDatum, Response, StatusAttribute};
-use xxhash_rust::xxh3::xxh3_64_with_seed;
+use anyhow::{Context, Result, ensure};
 
-pub use self::connect::{Security, Server};
+pub use self::connect::{DEFAULT_TIMEOUT, Security, Server};
 use self::connection::{Access, Connection, Health};
 pub use self::login::advice as login_advice;
-use self::sync::Snapshot;
-use self::syntax::Reply;
+use self::refusal::Refusal;
 use super::{
-    Checkpoint, DELETED, Disconnected, Folder, Id, Idle, Listing, MAX_FETCH_BYTES, Mailbox, Stop,
-    Trace, Transfer, utf7,
+    Checkpoint, DELETED, Digest, Disconnected, Folder, Id, Idle, Listing, MAX_FETCH_BYTES, Mailbox,
+    Stop, Trace, Transfer, Unavailable, folders, utf7,
 };
 
-const TRACE_ITEMS: &str =
-    "(UID FLAGS RFC822.SIZE BODY.PEEK[HEADER.FIELDS (MESSAGE-ID DATE FROM SUBJECT)])";
+const DIGEST_BATCH: usize = 512;
 
 /// In one fetch: enough to single out a few messages, and too few to look like an attack.
 const MAX_HANG_UPS: usize = 24;
@@ -56,15 +56,6 @@ impl Imap {
         Self::new(self.server.clone())
     }
 
-    /// The folder as it is now, asking only for changes if there is an `earlier` snapshot of it.
-    pub fn sync(
-        &mut self,
-        folder: &str,
-        earlier: impl Fn() -> Option<Snapshot>,
-    ) -> Result<Snapshot> {
-        self.retrying(|connection| connection.sync(folder, earlier()))
-    }
-
     fn connection(&mut self) -> Result<&mut Connection> {
         let connection = match self.connection.take().filter(Connection::is_usable) {
             Some(connection) => connection,
@@ -75,12 +66,18 @@ impl Imap {
 
     /// Runs something that is safe to repeat, once more if the connection breaks under it.
     /// A server that has gone silent is not waited for twice.
-    fn retrying<T>(&mut self, work: impl Fn(&mut Connection) -> Result<T>) -> Result<T> {
+    fn retrying<T>(&mut self, mut work: impl FnMut(&mut Connection) -> Result<T>) -> Result<T> {
         let connection = self.connection()?;
         match work(connection) {
-            Err(_) if connection.health == Health::Broken => work(self.connection()?),
+            Err(error) if connection.health == Health::Broken && !error.is::<Unavailable>() => {
+                work(self.connection()?)
+            }
             result => result,
         }
+    }
+
+    fn has_health(&self, health: Health) -> bool {
+        (self.connection.as_ref()).is_some_and(|connection| connection.health == health)
     }
 
     /// In capitals, as announced after the login.
@@ -88,21 +85,25 @@ impl Imap {
         Ok(self.connection()?.capabilities.clone())
     }
 
+    /// The first `length` bytes of each message.
     /// Some servers hang up on a message that they cannot read, so a batch that keeps ending that way is halved.
-    fn bodies(&mut self, folder: &str, validity: u32, uids: &BTreeSet<u32>) -> Result<Bodies> {
+    fn bodies(
+        &mut self,
+        folder: &str,
+        validity: u32,
+        uids: &BTreeSet<u32>,
+        length: u64,
+    ) -> Result<Bodies> {
         let (mut bodies, mut batches, mut hang_ups) = (Bodies::new(), vec![uids.clone()], 0);
         while let Some(mut batch) = batches.pop() {
-            let error = match self.try_bodies(folder, validity, &batch) {
+            let error = match self.try_bodies(folder, validity, &batch, length) {
                 Ok(fetched) => {
                     bodies.extend(fetched);
                     continue;
                 }
                 Err(error) => error,
             };
-            let hung_up = self
-                .connection
-                .as_ref()
-                .is_some_and(|connection| connection.health == Health::Broken);
+            let hung_up = self.has_health(Health::Broken) && !error.is::<Unavailable>();
             hang_ups += 1;
             if !hung_up || hang_ups > MAX_HANG_UPS {
                 return Err(error);
@@ -116,7 +117,7 @@ impl Imap {
                 only => bodies.extend(only.map(|uid| {
                     (
                         Id::Uid(uid),
-                        Err("the server hangs up when asked for it".into()),
+                        Err(Refusal::lasting("the server hangs up when asked for it")),
                     )
                 })),
             }
@@ -124,11 +125,17 @@ impl Imap {
         Ok(bodies)
     }
 
-    fn try_bodies(&mut self, folder: &str, validity: u32, uids: &BTreeSet<u32>) -> Result<Bodies> {
+    fn try_bodies(
+        &mut self,
+        folder: &str,
+        validity: u32,
+        uids: &BTreeSet<u32>,
+        length: u64,
+    ) -> Result<Bodies> {
         self.retrying(|connection| {
             let mut bodies = Bodies::new();
             connection.enter(folder, validity, Access::Read)?;
-            download(connection, uids, &mut bodies)?;
+            download(connection, uids, length, &mut bodies)?;
             let missing: BTreeSet<u32> = uids
                 .iter()
                 .copied()
@@ -138,7 +145,7 @@ impl Imap {
                 // They may have arrived since this connection opened the folder.
                 connection.forget_selection();
                 connection.enter(folder, validity, Access::Read)?;
-                download(connection, &missing, &mut bodies)?;
+                download(connection, &missing, length, &mut bodies)?;
             }
             Ok(bodies)
         })
@@ -151,7 +158,9 @@ impl Mailbox for Imap {
     }
 
     fn list(&mut self, folder: &str) -> Result<Listing> {
-        Ok(self.sync(folder, || None)?.into_listing())
+        Ok(self
+            .retrying(|connection| connection.sync(folder, None))?
+            .into_listing())
     }
 
     fn list_newest(&mut self, folder: &str, most: u32) -> Result<(Listing, usize)> {
@@ -159,7 +168,7 @@ impl Mailbox for Imap {
     }
 
     fn fetch(&mut self, folder: &str, validity: u32, ids: &[Id]) -> Result<Vec<Result<Vec<u8>>>> {
-        let mut bodies = self.bodies(folder, validity, &syntax::uids(ids))?;
+        let mut bodies = self.bodies(folder, validity, &syntax::uids(ids), MAX_FETCH_BYTES)?;
         let last_use: HashMap<&Id, usize> = ids.iter().zip(0..).collect();
         let body = |(index, id)| {
             let body = if last_use.get(id) == Some(&index) {
@@ -170,9 +179,27 @@ impl Mailbox for Imap {
             body.with_context(|| {
                 format!("{folder} has no message with {id}; it may have been moved")
             })?
-            .map_err(|cause| anyhow!("cannot fetch {id} from {folder}: {cause}"))
+            .map_err(|refusal| {
+                refusal
+                    .into_error()
+                    .context(format!("cannot fetch {id} from {folder}"))
+            })
         };
         Ok(ids.iter().enumerate().map(body).collect())
+    }
+
+    fn digests(&mut self, folder: &str, validity: u32, ids: &[Id]) -> Result<Vec<Option<Digest>>> {
+        let mut digests = Vec::with_capacity(ids.len());
+        for batch in ids.chunks(DIGEST_BATCH) {
+            let starts =
+                self.bodies(folder, validity, &syntax::uids(batch), Digest::BYTES as u64)?;
+            digests.extend(
+                batch
+                    .iter()
+                    .map(|id| Digest::of(starts.get(id)?.as_ref().ok()?)),
+            );
+        }
+        Ok(digests)
     }
 
     fn list_after(&mut self, folder: &str, last: u32) -> Result<Listing> {
@@ -207,7 +234,11 @@ impl Mailbox for Imap {
         let connection = self.connection()?;
         let directory = connection.read_directory()?;
         let separator = directory.separator.clone().unwrap_or_else(|| "/".into());
-        let (name, prefix) = (name.replace('/', &separator), format!("INBOX{separator}"));
+        let prefix = format!("INBOX{separator}");
+        let name = match folders::under_inbox(name) {
+            Some(rest) => prefix.clone() + &rest.replace('/', &separator),
+            None => name.replace('/', &separator),
+        };
         let mut others = directory
             .folders
             .iter()
@@ -222,7 +253,7 @@ impl Mailbox for Imap {
             if !directory.unopenable.iter().any(|listed| listed == top) {
                 candidates = vec![format!("{parent}{separator}{name}")];
             }
-        } else if !name.to_uppercase().starts_with(&prefix) {
+        } else if !name.starts_with(&prefix) {
             candidates.insert(usize::from(!all_prefixed), prefix + &name);
         }
         if let Some(existing) = candidates
@@ -234,14 +265,15 @@ impl Mailbox for Imap {
         let mut refusal = None;
         for candidate in candidates {
             let spelling = syntax::quote(&utf7::encode(&candidate));
-            match connection.run(&format!("CREATE {spelling}")) {
-                Ok(_) => {
-                    connection.try_run(&format!("SUBSCRIBE {spelling}"))?;
-                    return Ok(candidate);
-                }
-                Err(error) if error.is::<Disconnected>() => return Err(error),
-                Err(error) => refusal = refusal.or(Some(error)),
+            if let Some(refused) = connection.ask(&format!("CREATE {spelling}"))?.refusal {
+                refusal = refusal.or(Some(refused.into_error()));
+                continue;
             }
+            connection.try_run(&format!("SUBSCRIBE {spelling}"))?;
+            // The server may have changed the case, or dropped a separator from the end.
+            let listed = &connection.read_directory()?.folders;
+            let made = folders::find_folder(listed, candidate.trim_end_matches(&separator));
+            return Ok(made.map_or(candidate, |folder| folder.name.clone()));
         }
         refusal
             .map_or(Ok(name.clone()), Err)
@@ -258,42 +290,12 @@ impl Mailbox for Imap {
         self.retrying(|connection| {
             connection.forget_selection();
             connection.enter(folder, validity, Access::Write)?;
-            let reply = connection.run_on("FETCH", &uids, TRACE_ITEMS)?;
-            Ok(traces(&reply, |uid| uids.contains(&uid)))
+            connection.trace(&uids)
         })
     }
 
     fn checkpoint(&mut self, folder: &str) -> Result<Checkpoint> {
-        let status = self.retrying(|connection| {
-            let command = format!("STATUS {} (UIDVALIDITY UIDNEXT)", connection.spell(folder)?);
-            connection
-                .run(&command)
-                .with_context(|| format!("cannot open {folder}"))
-        })?;
-        let (mut validity, mut next) = (None, None);
-        for response in status.responses() {
-            if let Response::MailboxData(MailboxDatum::Status { status, .. }) = response {
-                for item in status {
-                    match item {
-                        StatusAttribute::UidValidity(number) => validity = Some(number),
-                        StatusAttribute::UidNext(number @ 1..) => next = Some(number),
-                        _ => {}
-                    }
-                }
-            }
-        }
-        if let (Some(validity), Some(cursor)) = (validity, next) {
-            return Ok(Checkpoint { validity, cursor });
-        }
-        // Not every server reports UIDNEXT.
-        let Listing {
-            validity, entries, ..
-        } = self.list(folder)?;
-        let ids: Vec<Id> = entries.into_iter().map(|entry| entry.id).collect();
-        let cursor = syntax::uids(&ids)
-            .last()
-            .map_or(1, |uid| uid.saturating_add(1));
-        Ok(Checkpoint { validity, cursor })
+        self.retrying(|connection| connection.checkpoint(folder))
     }
 
     fn arrivals(&mut self, folder: &str, since: Checkpoint) -> Result<Vec<Trace>> {
@@ -305,9 +307,7 @@ impl Mailbox for Imap {
             {
                 return Ok(Vec::new());
             }
-            let reply = connection.run(&format!("UID FETCH {}:* {TRACE_ITEMS}", since.cursor))?;
-            // `n:*` takes in the last message even when its UID is below n.
-            Ok(traces(&reply, |uid| uid >= since.cursor))
+            connection.trace_from(since.cursor.max(1))
         })
     }
 
@@ -374,60 +374,26 @@ impl Mailbox for Imap {
 }
 
 /// Each message's bytes, or why the server withheld them.
-type Bodies = HashMap<Id, Result<Vec<u8>, String>>;
+type Bodies = HashMap<Id, Result<Vec<u8>, Refusal>>;
 
-/// One bad message makes a server refuse the whole batch, so a refused batch is halved.
-fn download(connection: &mut Connection, uids: &BTreeSet<u32>, bodies: &mut Bodies) -> Result<()> {
-    match connection.run_on(
-        "FETCH",
-        uids,
-        &format!("(UID BODY.PEEK[]<0.{MAX_FETCH_BYTES}>)"),
-    ) {
-        Ok(reply) => {
-            for (uid, message) in reply
-                .fetched()
-                .into_iter()
-                .filter(|(uid, _)| uids.contains(uid))
-            {
-                let bytes = message.bytes.map(Vec::from);
-                bodies.insert(
-                    Id::Uid(uid),
-                    bytes.ok_or_else(|| "the server sent no body".into()),
-                );
-            }
-        }
-        Err(error) if error.is::<Disconnected>() => return Err(error),
-        Err(error) if uids.len() == 1 => bodies.extend(
-            uids.iter()
-                .map(|uid| (Id::Uid(*uid), Err(error.to_string()))),
-        ),
-        Err(_) => {
-            let half = uids.len() / 2;
-            download(
-                connection,
-                &uids.iter().copied().take(half).collect(),
-                bodies,
-            )?;
-            download(
-                connection,
-                &uids.iter().copied().skip(half).collect(),
-                bodies,
-            )?;
-        }
-    }
+fn download(
+    connection: &mut Connection,
+    uids: &BTreeSet<u32>,
+    length: u64,
+    bodies: &mut Bodies,
+) -> Result<()> {
+    let items = format!("(UID BODY.PEEK[]<0.{length}>)");
+    let withheld = connection.fetch_each(uids, &items, |uid, message| {
+        let bytes = message.bytes.map(Vec::from);
+        bodies.insert(
+            Id::Uid(uid),
+            bytes.ok_or_else(|| Refusal::lasting("the server sent no body")),
+        );
+    })?;
+    bodies.extend(
+        withheld
+            .into_iter()
+            .map(|(uid, refusal)| (Id::Uid(uid), Err(refusal))),
+    );
     Ok(())
-}
-
-fn traces(reply: &Reply, wanted: impl Fn(u32) -> bool) -> Vec<Trace> {
-    let messages = reply.fetched().into_iter().filter(|(uid, _)| wanted(*uid));
-    messages
-        .filter_map(|(uid, message)| {
-            let headers = message.bytes.unwrap_or_default();
-            Some(Trace {
-                id: Id::Uid(uid),
-                flags: message.flags,
-                fingerprint: xxh3_64_with_seed(&headers, message.size?.into()),
-            })
-        })
-        .collect()
 }

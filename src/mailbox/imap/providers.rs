@@ -1,14 +1,23 @@
 //! Where the big providers depart from an ordinary IMAP server.
 
-const YAHOO_VIEW: usize = 10_000;
+const YAHOO_WINDOW: usize = 10_000;
+/// The folder size limits that a Gmail user can choose.
+const GMAIL_WINDOWS: [usize; 4] = [1_000, 2_000, 5_000, 10_000];
 
-/// Whether a listing of `rows` messages is as long as the server lets one be.
-pub fn is_at_limit(host: &str, capabilities: &[String], rows: usize) -> bool {
-    let is_yahoo = psl::domain_str(&host.to_lowercase()) == Some("yahoo.com");
-    // RFC 9738: the most messages that one command may touch.
-    let announced = (capabilities.iter())
-        .find_map(|capability| capability.strip_prefix("MESSAGELIMIT=")?.parse().ok());
-    is_yahoo && rows == YAHOO_VIEW || rows > 0 && announced == Some(rows)
+/// Whether a folder of `count` messages is as full as the server lets one look.
+pub fn is_at_window(host: &str, is_gmail: bool, count: usize) -> bool {
+    let host = host.to_lowercase();
+    let is_yahoo = matches!(psl::domain_str(&host), Some("yahoo.com" | "aol.com"));
+    is_yahoo && count == YAHOO_WINDOW || is_gmail && GMAIL_WINDOWS.contains(&count)
+}
+
+/// What to try if a refusal's `words` are Microsoft's for a good login that reaches no mailbox.
+pub fn advice_after_login(words: &str) -> Option<&'static str> {
+    words.to_lowercase().contains("authenticated but not connected").then_some(
+        "switch IMAP on under Settings › Mail › Forwarding and IMAP, or ask an administrator to. \
+         If it is on, check the token's scope, that `user` names a mailbox which the token may open, \
+         and that other programs do not hold too many connections",
+    )
 }
 
 /// Proton Bridge lists two parents that hold no mail, and takes new folders only under the first.
@@ -22,9 +31,12 @@ mod tests {
     use super::*;
 
     #[test]
-    fn only_yahoo_stops_at_ten_thousand() {
-        assert!(is_at_limit("imap.mail.Yahoo.com", &[], 10_000));
-        assert!(!is_at_limit("imap.mail.yahoo.com", &[], 9_999));
-        assert!(!is_at_limit("imap.example.org", &[], 10_000));
+    fn windows_are_known_by_provider_and_count() {
+        assert!(is_at_window("imap.mail.Yahoo.com", false, 10_000));
+        assert!(is_at_window("imap.aol.com", false, 10_000));
+        assert!(is_at_window("imap.gmail.com", true, 2_000));
+        assert!(!is_at_window("imap.gmail.com", true, 2_001));
+        assert!(!is_at_window("imap.mail.yahoo.com", false, 2_000));
+        assert!(!is_at_window("imap.example.org", false, 10_000));
     }
 }

@@ -1,139 +1,176 @@
 //! Listing a folder, and asking only for what has changed since an earlier listing (RFC 7162).
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
-use imap_proto::{MailboxDatum, Response};
-use serde::{Deserialize, Serialize};
 
-use super::connection::{Access, Connection, Selected};
-use super::providers;
-use super::syntax::Reply;
-use crate::mailbox::{DELETED, Entry, Id, Listing, has_flag};
+use super::connection::{Access, Connection, Health, Selected};
+use super::fetch::{TRACE_ITEMS, fingerprint};
+use super::snapshot::{REVIEW, Snapshot};
+use super::{Imap, providers, syntax};
+use crate::mailbox::{Listing, Unavailable};
 
 const ITEMS: &str = "(UID FLAGS RFC822.SIZE INTERNALDATE)";
 
-/// A message's size, arrival time and flags.
-#[derive(Default, Serialize, Deserialize)]
-struct Known(u32, Option<i64>, Vec<String>);
-
-/// All that a folder held at one time, with the mail flagged `\Deleted`, so that it can be counted.
-#[derive(Default, Serialize, Deserialize)]
-pub struct Snapshot {
-    pub validity: u32,
-    modseq: Option<u64>,
-    is_limited: bool,
-    messages: BTreeMap<u32, Known>,
-}
-
-impl Snapshot {
-    fn empty(selected: &Selected) -> Self {
-        Self {
-            validity: selected.validity,
-            modseq: selected.modseq,
-            is_limited: false,
-            messages: BTreeMap::new(),
+impl Imap {
+    /// The folder as it is now, asking only for changes if there is an `earlier` snapshot of it.
+    pub fn sync(
+        &mut self,
+        folder: &str,
+        earlier: impl Fn() -> Option<Snapshot>,
+    ) -> Result<Snapshot> {
+        let earlier = earlier();
+        // If asking for changes breaks the connection, the second try lists in full.
+        let mut base = earlier.clone();
+        let mut snapshot = self.retrying(|connection| connection.sync(folder, base.take()))?;
+        let earlier = earlier.filter(|earlier| earlier.validity == snapshot.validity);
+        let earlier = earlier.unwrap_or_default();
+        if !self.witness(folder, &mut snapshot, &earlier)? || snapshot.contradicts(&earlier) {
+            snapshot = self.retrying(|connection| connection.sync(folder, None))?;
+            self.witness(folder, &mut snapshot, &Snapshot::default())?;
+            snapshot.is_renumbered = true;
         }
+        Ok(snapshot)
     }
 
-    pub fn holds(&self, uid: u32) -> bool {
-        self.messages.contains_key(&uid)
-    }
-
-    fn take_in(&mut self, reply: &Reply) {
-        for (uid, message) in reply.fetched() {
-            let known = self.messages.entry(uid).or_default();
-            *known = Known(
-                message.size.unwrap_or(known.0),
-                message.arrived.or(known.1),
-                message.flags,
-            );
-        }
-    }
-
-    pub fn into_listing(self) -> Listing {
-        let entries = self
-            .messages
-            .into_iter()
-            .rev()
-            .map(|(uid, Known(size, arrived, flags))| Entry {
-                id: Id::Uid(uid),
-                size: size.into(),
-                arrived,
-                flags,
-            });
-        let mut entries: Vec<_> = entries
-            .filter(|entry| !has_flag(&entry.flags, DELETED))
-            .collect();
-        // A moved message has a high UID but keeps its date.
-        entries.sort_by_key(|entry| std::cmp::Reverse(entry.arrived));
-        Listing {
-            validity: self.validity,
-            entries,
-            is_limited: self.is_limited,
-        }
+    /// Gives the snapshot its witnesses. False if the earlier ones do not name the same messages.
+    fn witness(
+        &mut self,
+        folder: &str,
+        snapshot: &mut Snapshot,
+        earlier: &Snapshot,
+    ) -> Result<bool> {
+        let chosen = snapshot.choose_witnesses();
+        let mut old = earlier.witnesses.clone();
+        old.retain(|uid, _| snapshot.holds(*uid));
+        let asked: BTreeSet<u32> = chosen.iter().chain(old.keys()).copied().collect();
+        let read = self.retrying(|connection| {
+            connection.enter(folder, snapshot.validity, Access::Read)?;
+            connection.fingerprints(&asked)
+        });
+        let mut read = match read {
+            // Some servers hang up on a message that they cannot read. That proves nothing unchanged.
+            Err(error) if self.has_health(Health::Broken) && !error.is::<Unavailable>() => {
+                return Ok(old.is_empty());
+            }
+            read => read?,
+        };
+        let agrees = (old.iter()).all(|(uid, then)| read.get(uid).is_none_or(|now| now == then));
+        // A witness that was refused is asked again next time.
+        old.retain(|uid, _| !read.contains_key(uid));
+        read.retain(|uid, _| chosen.contains(uid));
+        snapshot.witnesses = read.into_iter().chain(old).collect();
+        Ok(agrees)
     }
 }
 
 impl Connection {
-    /// The messages that `fetch`, a command without its items, names in the open folder.
-    fn survey(&mut self, selected: &Selected, fetch: &str) -> Result<Snapshot> {
-        let mut snapshot = Snapshot::empty(selected);
-        if !selected.is_empty() {
-            snapshot.take_in(&self.run(&format!("{fetch} {ITEMS}"))?);
+    /// Of those messages that the server gives at the first asking.
+    fn fingerprints(&mut self, uids: &BTreeSet<u32>) -> Result<BTreeMap<u32, u64>> {
+        let (uids, mut read) = (Vec::from_iter(uids.iter().copied()), BTreeMap::new());
+        for batch in syntax::batches(&uids, TRACE_ITEMS, self.message_limit()) {
+            let set = syntax::uid_set(&batch);
+            let answer = self.ask(&format!("UID FETCH {set} {TRACE_ITEMS}"))?;
+            let given = answer.reply.fetched().into_iter();
+            read.extend(given.filter_map(|(uid, message)| Some((uid, fingerprint(&message)?))));
         }
-        Ok(self.noting_limit(snapshot))
+        Ok(read)
     }
 
-    fn noting_limit(&self, mut snapshot: Snapshot) -> Snapshot {
+    /// The messages of the open folder from UID `first` on.
+    fn survey(&mut self, selected: &Selected, first: u32) -> Result<Snapshot> {
+        let mut snapshot = Snapshot::empty(selected);
+        if selected.is_empty() {
+            return Ok(snapshot);
+        }
+        let mut withheld =
+            self.fetch_from(first, ITEMS, |uid, message| snapshot.take_in(uid, message))?;
+        snapshot.withheld = withheld.keys().copied().collect();
+        match withheld.pop_first() {
+            // With several refused and none given, the fault is not one message's.
+            Some((_, refusal)) if snapshot.messages.is_empty() && !withheld.is_empty() => {
+                Err(refusal.into_error().context("cannot list the messages"))
+            }
+            _ => Ok(snapshot),
+        }
+    }
+
+    /// Notes what the server cannot show or store.
+    fn finish(
+        &mut self,
+        folder: &str,
+        selected: &Selected,
+        mut snapshot: Snapshot,
+    ) -> Result<Snapshot> {
+        let is_gmail = self.offers("X-GM-EXT-1");
         snapshot.is_limited =
-            providers::is_at_limit(&self.host, &self.capabilities, snapshot.messages.len());
-        snapshot
+            providers::is_at_window(&self.server.host, is_gmail, snapshot.count());
+        if snapshot.may_lack_keywords() {
+            // Only SELECT says which flags can be stored.
+            let opened = match self.enter(folder, selected.validity, Access::Write) {
+                Err(error) if self.health != Health::Good => return Err(error),
+                opened => opened.ok(),
+            };
+            snapshot.lacks_keywords = opened
+                .is_some_and(|opened| opened.can_store("\\Flagged") && !opened.can_store(REVIEW));
+        }
+        Ok(snapshot)
     }
 
+    /// A refused message is listed by its UID and flags, or a caller would count on from beyond it.
     pub fn list_after(&mut self, folder: &str, last: u32) -> Result<Listing> {
         let selected = self.select(folder, Access::Read)?;
-        let mut snapshot = self.survey(
-            &selected,
-            &format!("UID FETCH {}:*", last.saturating_add(1)),
-        )?;
-        // `n:*` takes in the last message even when its UID is below n.
+        let mut snapshot = self.survey(&selected, last.saturating_add(1))?;
+        let withheld = std::mem::take(&mut snapshot.withheld);
+        (snapshot.messages).extend(withheld.iter().map(|&uid| (uid, Default::default())));
+        self.fetch_each(&withheld, "(UID FLAGS)", |uid, message| {
+            snapshot.take_in(uid, message)
+        })?;
         snapshot.messages.retain(|&uid, _| uid > last);
-        Ok(snapshot.into_listing())
+        Ok(self.finish(folder, &selected, snapshot)?.into_listing())
     }
 
     pub fn list_newest(&mut self, folder: &str, most: u32) -> Result<(Listing, usize)> {
         let selected = self.select(folder, Access::Read)?;
         let older = selected.exists.unwrap_or(0).saturating_sub(most);
-        let fetch = match older {
-            0 => "UID FETCH 1:*".into(),
-            _ => format!("FETCH {}:*", older.saturating_add(1)),
+        let reply = match older {
+            0 => None,
+            _ => self.try_run(&format!("FETCH {} (UID)", older.saturating_add(1)))?,
         };
-        Ok((
-            self.survey(&selected, &fetch)?.into_listing(),
-            older as usize,
-        ))
+        let first = reply.and_then(|reply| reply.fetched().keys().next().copied());
+        let snapshot = self.survey(&selected, first.unwrap_or(1))?;
+        let mut listing = self.finish(folder, &selected, snapshot)?.into_listing();
+        listing.is_limited &= first.is_none();
+        Ok((listing, first.map_or(0, |_| older as usize)))
     }
 
     pub fn sync(&mut self, folder: &str, earlier: Option<Snapshot>) -> Result<Snapshot> {
         let selected = self.select(folder, Access::Read)?;
         if let Some(mut snapshot) = earlier
             && snapshot.validity == selected.validity
+            && snapshot.withheld.is_empty()
             && !selected.is_empty()
         {
-            let is_updated = match (snapshot.modseq, selected.modseq) {
+            let updated = match (snapshot.modseq, selected.modseq) {
                 (Some(then), Some(now)) if then <= now => {
-                    self.update_since(&mut snapshot, then, &selected)?
+                    self.update_since(&mut snapshot, then, &selected)
                 }
-                _ => self.update_flags(&mut snapshot)?,
+                _ => self.update_flags(&mut snapshot),
+            };
+            let is_updated = match updated {
+                Err(error) if self.health != Health::Good || error.is::<Unavailable>() => {
+                    return Err(error);
+                }
+                updated => updated.unwrap_or(false),
             };
             // Whatever does not add up, such as a change during these commands, is settled by a whole listing.
-            if is_updated && selected.exists == Some(snapshot.messages.len() as u32) {
+            if is_updated && selected.exists == Some(snapshot.count() as u32) {
                 snapshot.modseq = selected.modseq;
-                return Ok(self.noting_limit(snapshot));
+                return self.finish(folder, &selected, snapshot);
             }
         }
-        self.survey(&selected, "UID FETCH 1:*")
+        let snapshot = self.survey(&selected, 1)?;
+        self.finish(folder, &selected, snapshot)
     }
 
     /// With CONDSTORE. False if the server refuses.
@@ -144,21 +181,16 @@ impl Connection {
         selected: &Selected,
     ) -> Result<bool> {
         if selected.modseq != Some(modseq) {
-            let Some(reply) =
-                self.try_run(&format!("UID FETCH 1:* {ITEMS} (CHANGEDSINCE {modseq})"))?
-            else {
+            let items = format!("{ITEMS} (CHANGEDSINCE {modseq})");
+            let refusal =
+                self.fetch_pages(1, &items, |uid, message| snapshot.take_in(uid, message))?;
+            if refusal.is_some() {
                 return Ok(false);
-            };
-            snapshot.take_in(&reply);
+            }
         }
         // Every arrival has been added, so an expunge shows as a surplus.
-        if selected.exists != Some(snapshot.messages.len() as u32) {
-            let reply = self.try_run("UID SEARCH ALL")?.unwrap_or_default();
-            let found = reply.responses().flat_map(|response| match response {
-                Response::MailboxData(MailboxDatum::Search(uids)) => uids,
-                _ => Vec::new(),
-            });
-            let present: foldhash::HashSet<u32> = found.collect();
+        if selected.exists != Some(snapshot.count() as u32) {
+            let present = self.search_from(1)?;
             snapshot.messages.retain(|uid, _| present.contains(uid));
         }
         Ok(true)
@@ -166,23 +198,20 @@ impl Connection {
 
     /// Without CONDSTORE all flags are read, but the sizes and dates of new mail only.
     fn update_flags(&mut self, snapshot: &mut Snapshot) -> Result<bool> {
-        let Some(reply) = self.try_run("UID FETCH 1:* (UID FLAGS)")? else {
-            return Ok(false);
-        };
         let (mut earlier, mut first_new) = (std::mem::take(&mut snapshot.messages), None);
-        for (uid, message) in reply.fetched() {
+        let mut refusal = self.fetch_pages(1, "(UID FLAGS)", |uid, message| {
             match earlier.remove(&uid) {
-                Some(Known(size, arrived, _)) => {
-                    snapshot
-                        .messages
-                        .insert(uid, Known(size, arrived, message.flags));
+                Some(known) => {
+                    snapshot.messages.insert(uid, known);
+                    snapshot.take_in(uid, message);
                 }
                 None => first_new = first_new.or(Some(uid)),
             }
+        })?;
+        if let (None, Some(first)) = (&refusal, first_new) {
+            refusal =
+                self.fetch_pages(first, ITEMS, |uid, message| snapshot.take_in(uid, message))?;
         }
-        if let Some(first) = first_new {
-            snapshot.take_in(&self.run(&format!("UID FETCH {first}:* {ITEMS}"))?);
-        }
-        Ok(true)
+        Ok(refusal.is_none())
     }
 }

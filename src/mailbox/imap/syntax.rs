@@ -9,8 +9,8 @@ use imap_proto::{
 
 use crate::mailbox::{Folder, Id, Role, folders, utf7};
 
-/// RFC 7162 advises command lines of at most 8,192 bytes.
-const MAX_SET_LENGTH: usize = 7000;
+/// For a command's UIDs and arguments. RFC 2683 asks for lines of about 1,000 bytes at most.
+const MAX_ARGUMENTS_LENGTH: usize = 950;
 
 pub fn quote(text: &str) -> String {
     format!("\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\""))
@@ -33,21 +33,38 @@ pub fn uids(ids: &[Id]) -> BTreeSet<u32> {
     ids.iter().filter_map(uid).collect()
 }
 
-/// Sets such as `1:4,9`, each short enough for one command.
-pub fn uid_sets(uids: &BTreeSet<u32>) -> Vec<String> {
-    let uids: Vec<u32> = uids.iter().copied().collect();
-    let mut sets: Vec<String> = Vec::new();
-    for run in uids.chunk_by(|a, b| b - a == 1) {
-        let range = match run {
-            [first, .., last] => format!("{first}:{last}"),
-            _ => run.iter().map(u32::to_string).collect(),
-        };
-        match sets.last_mut() {
-            Some(set) if set.len() + range.len() < MAX_SET_LENGTH => *set += &format!(",{range}"),
-            _ => sets.push(range),
+fn runs(uids: &[u32]) -> impl Iterator<Item = &[u32]> {
+    uids.chunk_by(|a, b| a.checked_add(1) == Some(*b))
+}
+
+/// Rising UIDs as a set, such as `1:4,9`.
+pub fn uid_set(uids: &[u32]) -> String {
+    let range = |run: &[u32]| match run {
+        [first, .., last] => format!("{first}:{last}"),
+        _ => run.iter().map(u32::to_string).collect(),
+    };
+    runs(uids).map(range).collect::<Vec<_>>().join(",")
+}
+
+/// Splits rising UIDs so that each part fits one command beside `arguments`, and has `limit` at most.
+pub fn batches(uids: &[u32], arguments: &str, limit: Option<usize>) -> Vec<Vec<u32>> {
+    let room = MAX_ARGUMENTS_LENGTH.saturating_sub(arguments.len());
+    let mut batches: Vec<Vec<u32>> = Vec::new();
+    for page in uids.chunks(limit.unwrap_or(usize::MAX)) {
+        let mut left = 0;
+        for run in runs(page) {
+            let length = uid_set(run).len() + 1;
+            match batches.last_mut() {
+                Some(batch) if length <= left => batch.extend(run),
+                _ => {
+                    batches.push(run.to_vec());
+                    left = room;
+                }
+            }
+            left = left.saturating_sub(length);
         }
     }
-    sets
+    batches
 }
 
 /// Everything that the server sent in answer to one command, asked for or not.
@@ -219,13 +236,16 @@ mod tests {
 
     #[test]
     fn uid_sets_are_compact_and_bounded() {
-        assert_eq!(
-            uid_sets(&[9, 1, 2, 3, u32::MAX].into()),
-            ["1:3,9,4294967295"]
+        assert_eq!(uid_set(&[1, 2, 3, 9, u32::MAX]), "1:3,9,4294967295");
+        let scattered: Vec<u32> = (1..20_000).step_by(2).collect();
+        let parts = batches(&scattered, "\"Review\"", None);
+        assert!(
+            parts
+                .iter()
+                .all(|part| uid_set(part).len() < MAX_ARGUMENTS_LENGTH)
         );
-        let sets = uid_sets(&(1..20_000).step_by(2).collect());
-        assert!(sets.iter().all(|set| set.len() <= MAX_SET_LENGTH));
-        assert_eq!(sets.join(",").split(',').count(), 10_000);
+        assert_eq!(parts.concat(), scattered);
+        assert_eq!(batches(&[1, 2, 3], "", Some(2)), [vec![1, 2], vec![3]]);
     }
 
     #[test]

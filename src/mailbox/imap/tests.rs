@@ -157,6 +157,7 @@ fn no_password_goes_to_a_server_that_refuses_starttls() {
         credential: Credential::Password(Secret::new("hunter2".into())),
         token_command: None,
         pinned_certificate: None,
+        timeout: DEFAULT_TIMEOUT,
         throttle: Default::default(),
         ca_file: None,
     });

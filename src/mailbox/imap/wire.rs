@@ -101,14 +101,18 @@ fn is_prose(line: &[u8]) -> bool {
             .any(|status| word.eq_ignore_ascii_case(status.as_bytes()))
 }
 
-/// Rewrites what the parser rejects (8-bit text) or panics on (a date of NIL), and ends the line.
+/// Rewrites what the parser rejects (8-bit text, a negative MODSEQ) or panics on (a date of NIL), and ends the line.
 fn mend(line: &[u8]) -> Vec<u8> {
     static NO_DATE: LazyLock<Regex> =
         LazyLock::new(|| Regex::new("(?i-u)INTERNALDATE NIL").expect("a valid pattern"));
+    static NO_MODSEQ: LazyLock<Regex> =
+        LazyLock::new(|| Regex::new(r"(?i-u)MODSEQ \(-[0-9]+\)").expect("a valid pattern"));
     if let Some(listed) = list_with_utf8_name(line) {
         return listed;
     }
     let line = NO_DATE.replace_all(line, b"INTERNALDATE \"\"");
+    // No message's own MODSEQ is used, so any number will do.
+    let line = NO_MODSEQ.replace_all(&line, b"MODSEQ (1)");
     let seven_bit = |&byte: &u8| {
         if matches!(byte, 0 | b'\r' | 128..) {
             b'?'

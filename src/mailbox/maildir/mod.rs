@@ -149,6 +149,7 @@ impl Mailbox for Maildir {
         entries.sort_by_key(|entry| Reverse(entry.arrived));
         Ok(Listing {
             is_limited: false,
+            withheld: 0,
             validity: VALIDITY,
             entries,
         })

@@ -3,7 +3,10 @@
 use super::Report;
 use crate::{
     config::Account,
-    mailbox::{Credential, Imap, Mailbox, Maildir, Role, Secret},
+    mailbox::{
+        Credential, Disconnected, Imap, Mailbox, Maildir, Role, Secret, Unavailable,
+        hidden_folder_advice,
+    },
     text,
 };
 
@@ -98,26 +101,44 @@ fn log_in(
     Some(imap)
 }
 
+/// The fault is the folder's only if it is not the server's.
+fn fix_for(error: &anyhow::Error) -> &'static str {
+    if error.is::<Disconnected>() || error.is::<Unavailable>() {
+        "The fault lies with the server or the account's settings there, and not with a folder."
+    } else {
+        "Check in your mail program that the folder opens."
+    }
+}
+
+fn require<T>(check: &str, result: anyhow::Result<T>, report: &mut Report) -> Option<T> {
+    let fix = result.as_ref().err().map_or("", fix_for);
+    report.require(check, result, fix)
+}
+
 fn folders(mailbox: &mut dyn Mailbox, report: &mut Report) {
-    let fix = "Check in your mail program that the folder opens.";
-    let Some(folders) = report.require("folders", mailbox.folders(), fix) else {
+    let Some(folders) = require("folders", mailbox.folders(), report) else {
         return;
     };
     for (role, title, cost) in FOLDERS {
         let Some(folder) = folders.iter().find(|folder| folder.role == Some(role)) else {
-            let fix = format!("Create a folder called {title} in your mail program.");
-            report.warn(title, format!("there is no such folder; {cost}"), &fix);
+            if mailbox.has_labels() {
+                let fix = hidden_folder_advice(role);
+                report.warn(title, "the server lists no such folder", &fix);
+            } else {
+                let fix = format!("Create a folder called {title} in your mail program.");
+                report.warn(title, format!("there is no such folder; {cost}"), &fix);
+            }
             continue;
         };
-        let Some(listing) = report.require(title, mailbox.list(&folder.name), fix) else {
+        let Some(listing) = require(title, mailbox.list(&folder.name), report) else {
             continue;
         };
         if let Some(caveat) = listing.caveat(&folder.name) {
-            report.warn(
-                title,
-                caveat,
-                "Older mail shows once newer mail has been moved away.",
-            );
+            let fix = match listing.is_limited {
+                true => "Older mail shows once newer mail has been moved away.",
+                false => "Look for what is missing in the provider's web mail.",
+            };
+            report.warn(title, caveat, fix);
         } else {
             let messages = text::count(listing.entries.len(), "message");
             report.ok(title, format!("{}, with {messages}", folder.name));

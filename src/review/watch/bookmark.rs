@@ -89,6 +89,7 @@ mod tests {
         });
         Listing {
             is_limited: false,
+            withheld: 0,
             validity,
             entries: entries.collect(),
         }
