@@ -1,5 +1,6 @@
 //! A Maildir. Every change is one rename, so no interruption can double or lose a message.
 
+mod dotlock;
 mod flags;
 mod layout;
 #[cfg(test)]
@@ -60,6 +61,11 @@ impl Maildir {
 
     /// Adds an unread message, creating the folder if need be.
     pub fn deliver(&mut self, folder: &str, bytes: &[u8], arrived: i64) -> Result<Id> {
+        self.add(folder, bytes, arrived, &[])
+    }
+
+    /// The message appears with its flag `letters`: once it is there, another program may rename it.
+    fn add(&mut self, folder: &str, bytes: &[u8], arrived: i64, letters: &[char]) -> Result<Id> {
         let folder = self.create_folder(folder)?;
         let directory = self.directory(&folder)?;
         let name = unique_name(random(), 0);
@@ -71,7 +77,13 @@ impl Maildir {
             file.set_modified(time.unwrap_or_else(SystemTime::now))
         };
         write().with_context(|| format!("cannot write {}", draft.display()))?;
-        rename(&draft, &directory.join("new").join(&name))?;
+        let place = match letters {
+            [] => directory.join("new").join(&name),
+            _ => directory
+                .join("cur")
+                .join(flags::join(&name, &letters.iter().copied().collect())),
+        };
+        rename(&draft, &place)?;
         Ok(Id::Name(name))
     }
 
@@ -189,11 +201,8 @@ impl Mailbox for Maildir {
     }
 
     fn append(&mut self, folder: &str, message: &[u8]) -> Result<()> {
-        let ids = [self.deliver(folder, message, jiff::Timestamp::now().as_second())?];
-        for flag in ["\\Draft", "\\Seen"] {
-            self.set_flag(folder, VALIDITY, &ids, flag, true)?;
-        }
-        Ok(())
+        let now = jiff::Timestamp::now().as_second();
+        self.add(folder, message, now, &flags::READ_DRAFT).map(drop)
     }
 
     fn trace(&mut self, folder: &str, _validity: u32, ids: &[Id]) -> Result<Vec<Trace>> {

@@ -89,3 +89,40 @@ fn a_move_translates_keywords_and_overwrites_nothing() {
     let keywords = fs::read_to_string(root.path().join("dovecot-keywords"));
     assert_eq!(keywords.unwrap(), "0 Work\n1 $Junk\n");
 }
+
+#[test]
+fn a_keyword_gets_its_letter_under_dovecots_lock() {
+    let root = tempfile::tempdir().unwrap();
+    let keywords = root.path().join("dovecot-keywords");
+    let second = || {
+        let time = fs::metadata(&keywords).unwrap().modified().unwrap();
+        time.duration_since(UNIX_EPOCH).unwrap().as_secs()
+    };
+    let mut alphabet = Alphabet::read(root.path()).unwrap();
+    let lock = dotlock::Dotlock::take(root.path(), Duration::ZERO).unwrap();
+    let assigning = std::thread::spawn(move || alphabet.assign("$Review").unwrap());
+    std::thread::sleep(Duration::from_millis(200));
+    assert!(!keywords.exists());
+    fs::write(&keywords, "0 Receipts\n").unwrap();
+    let before = second();
+    drop(lock);
+    assert_eq!(assigning.join().unwrap(), Some('b'));
+    assert_eq!(
+        fs::read_to_string(&keywords).unwrap(),
+        "0 Receipts\n1 $Review\n"
+    );
+    assert!(second() > before);
+    assert_eq!(fs::read_dir(root.path()).unwrap().count(), 1);
+}
+
+#[test]
+fn a_draft_never_passes_through_new() {
+    let root = tempfile::tempdir().unwrap();
+    let mut maildir = Maildir::create(root.path()).unwrap();
+    let new = root.path().join("new");
+    fs::remove_dir(&new).unwrap();
+    maildir.append("INBOX", b"draft").unwrap();
+    fs::create_dir(&new).unwrap();
+    let draft = ("draft".into(), vec!["\\Draft".into(), "\\Seen".into()]);
+    assert_eq!(contents(&mut maildir, "INBOX"), [draft]);
+}
