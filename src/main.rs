@@ -13,6 +13,7 @@ mod explain;
 #[cfg(test)]
 mod fuzz;
 mod learn;
+mod lock;
 mod mailbox;
 mod message;
 mod private;

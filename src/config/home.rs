@@ -55,6 +55,7 @@ impl Home {
         name: &str,
         change: impl FnOnce(&mut DocumentMut) -> Result<()>,
     ) -> Result<PathBuf> {
+        let _lock = self.lock_settings()?;
         let path = self.config.join(name);
         // A config kept under version control is often a link, which must stay one.
         let path = path.canonicalize().unwrap_or(path);

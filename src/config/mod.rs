@@ -11,7 +11,7 @@ pub use delivery::{DeliveryRule, Fate};
 pub use home::Home;
 pub use report::Smtp;
 
-use crate::{assets::Source, dns, message::Network, text, upstream::SiteHeader};
+use crate::{assets::Source, dns, lock::FileLock, message::Network, text, upstream::SiteHeader};
 use anyhow::{Context, Result, bail};
 use serde::Deserialize;
 use std::collections::BTreeMap;
@@ -112,6 +112,13 @@ impl OneOrMore {
 pub struct SpamAssassin {
     /// Rule files and folders, in place of the usual ones. Later ones override earlier ones.
     pub rules: Option<Vec<std::path::PathBuf>>,
+}
+
+impl Home {
+    /// To be held from reading a saved setting until writing it back, so that no other process's change is lost.
+    pub fn lock_settings(&self) -> Result<FileLock> {
+        FileLock::take(&self.data, "settings", "saving settings")
+    }
 }
 
 impl Config {

@@ -157,11 +157,6 @@ impl Workspace {
             .next()
             .and_then(|domain| domain.split('.').next())
             .unwrap_or("mail");
-        let mut names =
-            std::iter::once(stem.to_owned()).chain((2..).map(|number| format!("{stem}{number}")));
-        let name = names
-            .find(|name| !self.config.accounts.contains_key(name.as_str()))
-            .unwrap_or_default();
         let text = |value: &str| toml_edit::value(value);
         let settings = [
             ("host", Some(text(&account.host))),
@@ -199,7 +194,15 @@ impl Workspace {
                     .map(|path| text(&path.to_string_lossy())),
             ),
         ];
+        let mut name = stem.to_owned();
         let path = self.home.edit("config.toml", |document| {
+            // The file may have gained accounts since this process read it.
+            let accounts = Home::table(document, &["accounts"])?;
+            let mut number = 1;
+            while accounts.contains_key(&name) {
+                number += 1;
+                name = format!("{stem}{number}");
+            }
             let table = Home::table(document, &["accounts", &name])?;
             for (key, value) in settings {
                 value.map(|value| table.insert(key, value));
@@ -235,6 +238,21 @@ mod tests {
                 .account("a@me.com")
                 .user,
             "a"
+        );
+    }
+
+    #[test]
+    fn two_setups_never_share_a_name() {
+        let folder = tempfile::tempdir().unwrap();
+        let open = || Workspace::open(Home::at(folder.path())).unwrap();
+        for (workspace, user) in [(open(), "ada@example.org"), (open(), "kim@example.org")] {
+            workspace.add_account(&PROVIDERS[0].account(user)).unwrap();
+        }
+        let config = open().config;
+        let user = |name| config.account(Some(name)).unwrap().1.user.as_str();
+        assert_eq!(
+            [user("example"), user("example2")],
+            ["ada@example.org", "kim@example.org"]
         );
     }
 

@@ -39,6 +39,7 @@ impl Workspace {
             .and_then(|hop| hop.ip)
             .context("that hop records no address, so it cannot be the handover")?;
         let store = self.store()?;
+        let _lock = self.home.lock_settings()?;
         let mut trust = remembered_trust(&store)?;
         trust
             .networks
@@ -74,5 +75,40 @@ impl Workspace {
             }
             Ok(())
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::message::Message;
+
+    #[test]
+    fn corrections_saved_at_once_are_all_kept() {
+        let folder = tempfile::tempdir().unwrap();
+        let open = || Workspace::open(Home::at(folder.path())).unwrap();
+        let start = std::sync::Barrier::new(8);
+        let correct = |number: u8| {
+            let workspace = open();
+            let message = Message::from_text(&format!(
+                "Received: from a.example.net ([203.0.113.{}]) by mx.example.org; Tue, 14 May 2024 10:00:05 +0000\n\nHello\n",
+                number * 4 + 1
+            ));
+            let trial = [(format!("RULE_{number}").as_str().into(), 1.0)]
+                .into_iter()
+                .collect();
+            start.wait();
+            workspace.save_weights("default", &trial).unwrap();
+            workspace.correct_handover(&message.route, 0).unwrap();
+        };
+        std::thread::scope(|scope| {
+            for number in 0..8 {
+                scope.spawn(move || correct(number));
+            }
+        });
+        let rules = std::fs::read_to_string(folder.path().join(USER_RULES)).unwrap();
+        assert_eq!(rules.matches("RULE_").count(), 8);
+        let trust = remembered_trust(&open().store().unwrap()).unwrap();
+        assert_eq!(trust.outside.len(), 8);
     }
 }
