@@ -7,6 +7,12 @@ use std::net::IpAddr;
 
 const SPAMCOP_MAX_AGE: i64 = 2 * 86_400;
 const SPAMCOP_MAX_BYTES: usize = 50 * 1024;
+const MICROSOFT_HEADERS: [&str; 4] = [
+    "X-Microsoft-Antispam-Message-Info",
+    "Message-Id",
+    "X-Ms-Exchange-Organization-Network-Message-Id",
+    "X-Ms-Exchange-Crosstenant-Id",
+];
 const MAX_LINKS: usize = 10;
 const MAX_FIELD: usize = 900;
 const AS_FILE: &str = "\r\nContent-Disposition: attachment; filename=\"original.eml\"";
@@ -45,7 +51,14 @@ impl Heading {
             None if wishes.headers_only => message.raw[..message.body_start].to_vec(),
             None => message.raw.clone(),
         };
-        if self.to.audience == Audience::SpamCop && enclosed.len() > SPAMCOP_MAX_BYTES {
+        notes.extend(self.missing_headers(message));
+        // SpamCop is thought not to look into a file in base64.
+        let is_for_spamcop = self.to.audience == Audience::SpamCop;
+        if is_for_spamcop && !mime::can_travel(&enclosed) {
+            enclosed = mime::fit_to_travel(&enclosed);
+            notes.push("So that SpamCop can read the message, over-long lines are folded and bytes that mail cannot carry become spaces.".into());
+        }
+        if is_for_spamcop && enclosed.len() > SPAMCOP_MAX_BYTES {
             enclosed.truncate(SPAMCOP_MAX_BYTES);
             enclosed.pop_if(|byte| *byte == b'\r');
             notes.push("The message is cut at 50 KB, which is SpamCop's limit.".into());
@@ -65,18 +78,21 @@ impl Heading {
             mime::verbatim("message/feedback-report", &fields)
         });
         let head = self.headers(&subject, now);
-        let render = |packed| {
+        let render = |enclosed: &[u8], packed| {
             let body = assemble(
                 &letter,
                 feedback.as_ref(),
-                &enclosed,
+                enclosed,
                 wishes.headers_only,
                 packed,
             );
             [head.as_bytes(), &body].concat()
         };
-        let bytes = render(must_pack);
-        let seven_bit = (!bytes.is_ascii()).then(|| render(true));
+        let bytes = render(&enclosed, must_pack);
+        let seven_bit = (!bytes.is_ascii()).then(|| match is_for_spamcop {
+            true => render(&mime::seven_bit(&enclosed), false),
+            false => render(&enclosed, true),
+        });
         Ok(Report {
             subject: format!("{} {subject}", self.subject_prefix()),
             text,
@@ -120,6 +136,26 @@ impl Heading {
             }
         }
         Ok(())
+    }
+
+    /// A warning, if the message lacks what a Microsoft reporting mailbox wants on it.
+    fn missing_headers(&self, message: &Message) -> Option<String> {
+        let mut missing = MICROSOFT_HEADERS.to_vec();
+        missing.retain(|name| message.all(name).next().is_none());
+        if self.to.audience != Audience::Microsoft || missing.is_empty() {
+            return None;
+        }
+        let risk = match self.kind {
+            Kind::FalsePositive => {
+                "may count this report as phishing, the opposite of what you mean"
+            }
+            Kind::Spam => "may count this report as phishing",
+            _ => "may be unable to use this report",
+        };
+        Some(format!(
+            "The message lacks {}, so Microsoft {risk}.",
+            text::join(&missing)
+        ))
     }
 
     /// `None` where the report is not ARF.

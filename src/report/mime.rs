@@ -58,6 +58,48 @@ pub fn can_travel(bytes: &[u8]) -> bool {
         })
 }
 
+/// Changes a message as little as will let it travel. Lines are broken at a space or a tag where they have one, so
+/// that links stay whole.
+pub fn fit_to_travel(message: &[u8]) -> Vec<u8> {
+    let (mut lines, mut in_headers) = (Vec::new(), true);
+    for line in message.split(|&byte| byte == b'\n') {
+        let line = line.strip_suffix(b"\r").unwrap_or(line);
+        in_headers &= !line.is_empty();
+        let harmless = |&byte: &u8| {
+            if matches!(byte, 0 | b'\r') {
+                b' '
+            } else {
+                byte
+            }
+        };
+        let line: Vec<_> = line.iter().map(harmless).collect();
+        let (mut rest, mut indent) = (line.as_slice(), &b""[..]);
+        while indent.len() + rest.len() > MAX_LINE {
+            let gap = rest[..MAX_LINE]
+                .iter()
+                .rposition(|byte| b" \t<".contains(byte));
+            let (piece, later) = rest.split_at(gap.filter(|at| *at > 0).unwrap_or(MAX_LINE - 1));
+            lines.push([indent, piece].concat());
+            rest = later;
+            // A header goes on only in a line that opens with white space.
+            let is_indented = matches!(rest, [b' ' | b'\t', ..]);
+            indent = if in_headers && !is_indented {
+                b" "
+            } else {
+                b""
+            };
+        }
+        lines.push([indent, rest].concat());
+    }
+    lines.join(&b"\r\n"[..])
+}
+
+/// With a question mark for each byte beyond ASCII.
+pub fn seven_bit(bytes: &[u8]) -> Vec<u8> {
+    let narrow = |&byte: &u8| if byte.is_ascii() { byte } else { b'?' };
+    bytes.iter().map(narrow).collect()
+}
+
 fn part(headers: &str, encoding: &str, content: &[u8]) -> Part {
     let head = format!("Content-Type: {headers}\r\nContent-Transfer-Encoding: {encoding}\r\n\r\n");
     [head.as_bytes(), content].concat()

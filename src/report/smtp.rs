@@ -1,8 +1,11 @@
 //! Submitting mail over SMTP. Nothing but EHLO and STARTTLS is ever sent unencrypted.
 
 use super::Mail;
-use crate::mailbox::{Credential, Pin, Security, login_advice};
-use anyhow::{Context, Result, anyhow, ensure};
+use crate::{
+    mailbox::{Credential, Pin, Security, login_advice},
+    text,
+};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use base64::{Engine, engine::general_purpose::STANDARD};
 use lettre::{
     address::Envelope,
@@ -20,6 +23,10 @@ use std::{path::PathBuf, time::Duration};
 const TIMEOUT: Duration = Duration::from_secs(30);
 /// RFC 5321's limit, with the line end.
 const MAX_COMMAND: usize = 512;
+/// A server that quotes a secret may cut it short, so any piece of this length is masked.
+const MIN_PIECE: usize = 6;
+/// Microsoft's words. Its code, 5.7.139, also stands for other faults.
+const SWITCHED_OFF: &str = "smtpclientauthentication is disabled";
 
 pub struct Relay {
     pub host: String,
@@ -68,9 +75,13 @@ impl Relay {
         let credentials = Credentials::new(user.into(), secret.into());
         let offers = |mechanism| smtp.server_info().supports_auth_mechanism(mechanism);
         let bearer = format!("auth=Bearer {secret}\x01\x01");
+        // What goes over the wire in base64, for LOGIN and PLAIN. A token's message joins them.
+        let mut sent = vec![secret.to_owned(), format!("\0{user}\0{secret}")];
         let attempt = match credential {
             Credential::Token(_) if offers(Mechanism::Xoauth2) => {
-                present(smtp, "XOAUTH2", &format!("user={user}\x01{bearer}"), "")
+                let message = format!("user={user}\x01{bearer}");
+                sent.push(message.clone());
+                present(smtp, "XOAUTH2", &message, "")
             }
             Credential::Token(_) => {
                 // lettre neither speaks OAUTHBEARER nor remembers that it was offered.
@@ -84,6 +95,7 @@ impl Relay {
                 );
                 let (user, port) = (user.replace('=', "=3D").replace(',', "=2C"), self.port);
                 let message = format!("n,a={user},\x01host={host}\x01port={port}\x01{bearer}");
+                sent.push(message.clone());
                 present(smtp, "OAUTHBEARER", &message, "\x01")
             }
             Credential::Password(_) => {
@@ -94,17 +106,26 @@ impl Relay {
                 smtp.auth(&[Mechanism::Plain, Mechanism::Login], &credentials)
             }
         };
-        // The server's own words are left out, as some quote the command that they reject.
-        attempt.map(drop).map_err(|error| match error.status() {
-            Some(code) => anyhow!(
-                "{host} refused the login of {user} ({code}); {}",
-                login_advice(host, credential)
-            ),
-            None => anyhow!(
-                "the login of {user} to {host} did not finish; {}",
-                login_advice(host, credential)
-            ),
-        })
+        let Err(error) = attempt else { return Ok(()) };
+        let advice = login_advice(host, credential);
+        let Some(code) = error.status() else {
+            bail!("the login of {user} to {host} did not finish; {advice}");
+        };
+        let reply = std::error::Error::source(&error).map_or(String::new(), ToString::to_string);
+        let advice = match reply.to_lowercase().contains(SWITCHED_OFF) {
+            true => {
+                "an administrator must allow SMTP AUTH for this mailbox. Without the smtp settings, reports go to Drafts"
+            }
+            false => advice,
+        };
+        let mut secrets: Vec<_> = sent
+            .iter()
+            .map(|message| STANDARD.encode(message))
+            .collect();
+        secrets.push(secret.into());
+        let reply = masked(&reply, &secrets);
+        let reply = text::shorten(&text::clean(&reply), 300);
+        bail!("{host} refused the login of {user} ({code}), saying “{reply}”; {advice}")
     }
 
     /// A pin takes the place of TLS's own checks.
@@ -129,6 +150,29 @@ impl Relay {
         }
         builder.build().context("cannot set up TLS")
     }
+}
+
+/// Some servers quote the command that they reject.
+fn masked(reply: &str, secrets: &[String]) -> String {
+    let mut is_secret = vec![false; reply.len()];
+    for secret in secrets.iter().filter(|secret| !secret.is_empty()) {
+        let length = secret.len().min(MIN_PIECE);
+        let pieces: foldhash::HashSet<_> = secret.as_bytes().windows(length).collect();
+        for (at, piece) in reply.as_bytes().windows(length).enumerate() {
+            if pieces.contains(piece) {
+                is_secret[at..at + length].fill(true);
+            }
+        }
+    }
+    let mut shown = String::new();
+    for (at, character) in reply.char_indices() {
+        if !is_secret[at] {
+            shown.push(character);
+        } else if !shown.ends_with("***") {
+            shown.push_str("***");
+        }
+    }
+    shown
 }
 
 /// Presents a token. One too long for a command goes on a line of its own (RFC 4954). A challenge to it can only be

@@ -251,3 +251,67 @@ fn half_a_line_end_cannot_travel() {
     assert!(super::mime::can_travel(b"one\r\ntwo"));
     assert!(!super::mime::can_travel(b"one\r\ntwo\r"));
 }
+
+#[test]
+fn spamcop_always_gets_a_message_that_it_can_read() {
+    let (links, word) = (
+        "<a href=\"https://example.net/offer\">Grüße</a>".repeat(90),
+        "x".repeat(3_000),
+    );
+    let case = case(
+        "",
+        &format!("X-Long: {word}\nSubject: Offer\n\n{links}\n{word}\0\r.\n"),
+    );
+    let report = compose(
+        Kind::Spam,
+        "submit.secret@spam.spamcop.net",
+        &case,
+        Wishes::default(),
+    )
+    .unwrap();
+    assert_eq!(
+        part_types(&report),
+        ["multipart/mixed", "text/plain", "message/rfc822"]
+    );
+    assert!(mime::can_travel(&report.mail.bytes) && report.notes[0].contains("folded"));
+    let enclosed = str::from_utf8(&report.enclosed).unwrap();
+    assert_eq!(enclosed.matches("https://example.net/offer").count(), 90);
+    assert_eq!(
+        crate::message::Message::from_text(enclosed).subject(),
+        "Offer"
+    );
+    let seven_bit = String::from_utf8(report.mail.seven_bit.unwrap()).unwrap();
+    assert!(seven_bit.is_ascii() && seven_bit.contains("message/rfc822"));
+}
+
+#[test]
+fn a_report_to_microsoft_warns_of_each_missing_header() {
+    let headers = [
+        "X-Microsoft-Antispam-Message-Info",
+        "Message-ID",
+        "X-MS-Exchange-Organization-Network-Message-Id",
+        "X-MS-Exchange-CrossTenant-id",
+    ];
+    let notes = |to, without| {
+        let kept = headers.iter().filter(|name| **name != without);
+        let kept: String = kept.map(|name| format!("{name}: 1\n")).collect();
+        let case = case("", &(kept + "\nHello\n"));
+        compose(Kind::FalsePositive, to, &case, Wishes::default())
+            .unwrap()
+            .notes
+            .concat()
+            .to_lowercase()
+    };
+    for name in headers {
+        let note = notes("reports@example.org", name);
+        assert!(
+            note.contains(&format!("lacks {}, so", name.to_lowercase()))
+                && note.contains("opposite"),
+            "{note}"
+        );
+    }
+    assert_eq!(
+        notes("reports@example.org", "") + &notes(POSTMASTER, headers[0]),
+        ""
+    );
+}

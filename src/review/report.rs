@@ -6,6 +6,7 @@ use super::{
 use crate::{
     config::Account,
     learn::{self, Label, Lesson, Source},
+    lock::FileLock,
     mailbox::{Entry, Listing, Secret},
     report::{Case, Destination, Heading, Kind, Report, Wishes},
     store::{
@@ -17,9 +18,12 @@ use crate::{
 use anyhow::{Context, Result, ensure};
 use lettre::Address;
 use std::sync::Arc;
+use xxhash_rust::xxh3::xxh3_64;
 
 /// Each is held in memory, and each becomes a mail that counts against the provider's limits.
 const MAX_CASES: usize = 500;
+
+const UNFINISHED: &str = "whyspam stopped before it knew whether this was sent";
 
 fn now() -> i64 {
     jiff::Timestamp::now().as_second()
@@ -81,6 +85,8 @@ pub struct Batch {
     pub repeats: Vec<Option<String>>,
     /// They would go to Drafts.
     pub is_draft: bool,
+    /// The reports that `repeats` took into account.
+    earlier: Vec<i64>,
 }
 
 impl Batch {
@@ -221,12 +227,7 @@ impl<'w> Reporter<'w> {
         if from.is_none() {
             notes.push("There is no From line: set the account's `address` in the config.".into());
         }
-        let mut earlier = self.history()?;
-        earlier.retain(|record| {
-            record.kind == kind.name()
-                && record.to == to.to_string()
-                && record.state != State::Waiting
-        });
+        let earlier = self.made(kind, &to)?;
         let repeat = |case: &Case| {
             let digest = learn::digest(&case.explanation.message);
             let record = earlier.iter().find(|record| record.digest == digest)?;
@@ -239,11 +240,29 @@ impl<'w> Reporter<'w> {
         };
         Ok(Batch {
             repeats: cases.iter().map(repeat).collect(),
+            earlier: earlier.iter().map(|record| record.id).collect(),
             heading: Heading { kind, from, to },
             cases,
             notes,
             is_draft,
         })
+    }
+
+    /// The reports of this kind that have left the outbox for `to`.
+    fn made(&self, kind: Kind, to: &Destination) -> Result<Vec<Record>> {
+        let mut records = self.history()?;
+        records.retain(|record| {
+            record.kind == kind.name()
+                && record.to == to.to_string()
+                && record.state != State::Waiting
+        });
+        Ok(records)
+    }
+
+    /// To be held from reading the outbox until each attempt is written down, so that no report leaves twice.
+    fn lock_outbox(&self) -> Result<FileLock> {
+        let name = format!("outbox-{:016x}", xxh3_64(self.key.as_bytes()));
+        FileLock::take(&self.workspace.home.data, &name, "sending reports")
     }
 
     fn postmaster(&self, own: Option<&Address>, notes: &mut Vec<String>) -> Result<Destination> {
@@ -264,7 +283,8 @@ impl<'w> Reporter<'w> {
             .at(Address::new("postmaster", own.domain())?))
     }
 
-    /// Puts the reports in the outbox, learns from them and sends them. Repeats go only if `again`.
+    /// Puts the reports in the outbox, learns from them and sends them. Repeats go only if `again`,
+    /// which covers none that was made after the batch was prepared.
     pub fn submit(&self, batch: &Batch, wishes: &Wishes, again: bool) -> Result<Delivery> {
         let Heading { kind, from, to } = &batch.heading;
         ensure!(
@@ -276,10 +296,16 @@ impl<'w> Reporter<'w> {
             "the account has no mail address to send from. Set its `address` in the config"
         );
         let store = self.workspace.store()?;
+        let lock = self.lock_outbox()?;
+        let mut meanwhile = self.made(*kind, to)?;
+        meanwhile.retain(|record| !batch.earlier.contains(&record.id));
         let (mut queued, mut reported, mut refusals) = (Vec::new(), Vec::new(), Vec::new());
         for (case, repeat) in batch.cases.iter().zip(&batch.repeats) {
             let Lesson { digest, title, .. } = Lesson::of(&case.explanation.message);
             match (repeat, batch.compose(case, wishes)) {
+                _ if meanwhile.iter().any(|record| record.digest == digest) => {
+                    refusals.push(format!("{title} has been reported to {to} in the meantime"))
+                }
                 (Some(repeat), _) if !again => {
                     refusals.push(format!("{repeat}; --again repeats it"))
                 }
@@ -293,7 +319,7 @@ impl<'w> Reporter<'w> {
                         to: to.to_string(),
                         time: now(),
                         state: State::Waiting,
-                        detail: "whyspam stopped before it knew whether this was sent".into(),
+                        detail: UNFINISHED.into(),
                     };
                     record.id = store.queue_report(
                         &self.key,
@@ -310,7 +336,7 @@ impl<'w> Reporter<'w> {
             self.workspace.learn_from(reported, kind.is_complaint())?;
         }
         Ok(Delivery {
-            records: self.deliver(&store, queued)?,
+            records: self.deliver(&lock, &store, queued)?,
             refusals,
         })
     }
@@ -324,6 +350,7 @@ impl<'w> Reporter<'w> {
 
     /// Sends what is in the outbox, or only one report of it.
     pub fn retry(&self, only: Option<i64>) -> Result<Delivery> {
+        let lock = self.lock_outbox()?;
         let mut waiting = self.history()?;
         waiting.retain(|record| {
             record.state == State::Waiting && only.is_none_or(|id| id == record.id)
@@ -334,12 +361,21 @@ impl<'w> Reporter<'w> {
             "no such report is in the outbox"
         );
         Ok(Delivery {
-            records: self.deliver(&self.workspace.store()?, waiting)?,
+            records: self.deliver(&lock, &self.workspace.store()?, waiting)?,
             ..Delivery::default()
         })
     }
 
     pub fn discard(&self, id: i64) -> Result<()> {
+        let _lock = self.lock_outbox()?;
+        let history = self.history()?;
+        if let Some(Record { state, .. }) = history.iter().find(|record| record.id == id) {
+            ensure!(
+                *state == State::Waiting,
+                "no such report is in the outbox: it has already been {}",
+                state.word()
+            );
+        }
         ensure!(
             self.workspace.store()?.discard_report(&self.key, id)?,
             "no such report is in the outbox"
@@ -347,13 +383,21 @@ impl<'w> Reporter<'w> {
         Ok(())
     }
 
-    fn deliver(&self, store: &Store, records: Vec<Record>) -> Result<Vec<Record>> {
+    fn deliver(
+        &self,
+        _outbox: &FileLock,
+        store: &Store,
+        records: Vec<Record>,
+    ) -> Result<Vec<Record>> {
         let mut courier = Courier::new(self.workspace, &self.account, self.typed.clone());
         let mut attempted = Vec::new();
         for mut record in records {
             let Some((recipient, mail)) = store.queued_report(record.id)? else {
                 continue;
             };
+            // If this process dies now, an earlier failure is no longer why the report waits.
+            record.detail = UNFINISHED.into();
+            store.update_report(&record)?;
             // A server may quote a secret address.
             let hide = |error| format!("{error:#}").replace(&recipient, &record.to);
             (record.state, record.detail) = courier

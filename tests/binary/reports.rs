@@ -6,7 +6,7 @@ use crate::support::{
     terminal::Terminal,
 };
 use mail_parser::MessageParser;
-use std::fs;
+use std::{fs, process::Child, thread, time::Duration};
 
 const SEND: [&str; 4] = ["report", "spam", "a.eml", "--yes"];
 
@@ -313,4 +313,140 @@ fn doctor_tries_the_smtp_login_and_sends_nothing() {
         );
     }
     assert!(server.received().is_empty());
+}
+
+#[test]
+fn a_refused_login_is_quoted_without_the_secret() {
+    for (mode, setting) in [
+        ("starttls", "password"),
+        ("XOAUTH2", "token"),
+        ("OAUTHBEARER", "token"),
+    ] {
+        let server = Smtp::start(mode);
+        let whyspam = account(&format!(
+            "{setting}_command = 'echo {SECRET}'\n{}",
+            server.trusted_table()
+        ));
+        let refused = |reply: &str| {
+            fs::write(server.path("refusal"), reply).unwrap();
+            whyspam.error(&SEND)
+        };
+        let error = refused("535 5.7.139 SmtpClientAuthentication is disabled for the Tenant.");
+        assert!(
+            error.contains("5.7.139") && error.contains("administrator must allow SMTP AUTH"),
+            "{error}"
+        );
+        let error = refused("535 5.7.139 No: [{sent}] [{sent:.30}] {plain}");
+        assert!(
+            error.contains("No: [***] [***]") && !error.contains("administrator"),
+            "{error}"
+        );
+        assert!(!(error + &whyspam.run(&["report", "history"])).contains("horse"));
+    }
+}
+
+/// An account whose sendmail refuses mail while there is a file `closed`, and dawdles while there is one called `slow`.
+struct SlowSendmail(Whyspam);
+
+impl SlowSendmail {
+    fn new() -> Self {
+        use std::os::unix::fs::PermissionsExt;
+        let whyspam = account("sendmail = 'bin/sendmail'");
+        let program = whyspam.write(
+            "bin/sendmail",
+            "#!/bin/sh\ncat >/dev/null\n[ -e closed ] && exit 75\necho >>calls\nwhile [ -e slow ]; do sleep 0.05; done\n",
+        );
+        fs::set_permissions(program, fs::Permissions::from_mode(0o755)).unwrap();
+        whyspam.write("calls", "");
+        Self(whyspam)
+    }
+
+    fn with_a_waiting_report() -> Self {
+        let sendmail = Self::new();
+        let closed = sendmail.0.write("closed", "");
+        sendmail.0.error(&SEND);
+        fs::remove_file(closed).unwrap();
+        sendmail
+    }
+
+    fn calls(&self) -> usize {
+        fs::read(self.0.home.path().join("calls")).unwrap().len()
+    }
+
+    /// Returns once the command is in the middle of sending.
+    fn begin(&self, arguments: &[&str]) -> Child {
+        self.0.write("slow", "");
+        let mut child = self.0.command(arguments).spawn().unwrap();
+        while self.calls() == 0 {
+            assert!(
+                child.try_wait().unwrap().is_none(),
+                "{arguments:?} sent nothing"
+            );
+            thread::sleep(Duration::from_millis(20));
+        }
+        child
+    }
+
+    fn hurry(&self) {
+        fs::remove_file(self.0.home.path().join("slow")).unwrap();
+    }
+}
+
+#[test]
+fn a_report_that_is_being_sent_is_neither_sent_again_nor_discarded() {
+    const RETRY: [&str; 2] = ["report", "retry"];
+    for (sendmail, first) in [
+        (SlowSendmail::new(), &SEND[..]),
+        (SlowSendmail::with_a_waiting_report(), &RETRY),
+    ] {
+        let mut first = sendmail.begin(first);
+        let rivals = [
+            (&RETRY[..], 0),
+            (&SEND, 1),
+            (&["report", "discard", "1"], 1),
+        ]
+        .map(|(arguments, status)| (sendmail.0.command(arguments).spawn().unwrap(), status));
+        // Only gives the rivals time to go wrong: the outcome is the same however late they are.
+        thread::sleep(Duration::from_secs(2));
+        sendmail.hurry();
+        assert!(first.wait().unwrap().success());
+        for (rival, status) in rivals {
+            let output = rival.wait_with_output().unwrap();
+            assert_eq!(output.status.code(), Some(status), "{output:?}");
+        }
+        let history = sendmail.0.json(&["report", "history"]);
+        assert!(history.len() == 1 && history[0]["state"] == "sent");
+        assert_eq!(sendmail.calls(), 1);
+    }
+}
+
+#[test]
+fn a_preview_does_not_repeat_what_was_sent_while_it_was_open() {
+    let sendmail = SlowSendmail::new();
+    let mut terminal = Terminal::start(&sendmail.0, &SEND[..3]);
+    terminal.until("Reason").press("\r").until("[y/N]");
+    sendmail.0.run(&SEND);
+    terminal.press("y\r").until("meantime");
+    assert_eq!(sendmail.calls(), 1);
+}
+
+#[test]
+fn a_sender_that_dies_leaves_the_report_for_a_retry() {
+    let sendmail = SlowSendmail::with_a_waiting_report();
+    let mut dying = sendmail.begin(&["report", "retry"]);
+    dying.kill().unwrap();
+    dying.wait().unwrap();
+    sendmail.hurry();
+    assert!(
+        sendmail
+            .0
+            .run(&["report", "history"])
+            .contains("stopped before it knew")
+    );
+    assert!(
+        sendmail
+            .0
+            .run(&["report", "retry"])
+            .contains("Sent 1 report")
+    );
 }

@@ -3,6 +3,7 @@
 usage: smtp.py FOLDER starttls|tls|plain|7bit|XOAUTH2|OAUTHBEARER
 
 FOLDER holds server.pem and server.key. Mail is turned away while it holds a file called `closed`.
+While it holds one called `refusal`, every login gets that reply, with {sent} and {plain} standing for what the client sent.
 The port is printed once the server listens.
 """
 
@@ -10,13 +11,20 @@ import asyncio
 import re
 import ssl
 import sys
-from base64 import b64decode
+from base64 import b64decode, b64encode
 from pathlib import Path
 
 from aiosmtpd.smtp import SMTP, AuthResult, Envelope, LoginPassword, Session
 
 USER, SECRET = b"ada@example.org", b"correct-horse"
 folder, mode = Path(sys.argv[1]), sys.argv[2]
+
+
+def refusal(sent: bytes) -> AuthResult | None:
+    if not (folder / "refusal").exists():
+        return None
+    reply = (folder / "refusal").read_text().format(sent=b64encode(sent).decode(), plain=repr(sent))
+    return AuthResult(success=False, handled=False, message=reply)
 
 
 class Handler:
@@ -34,13 +42,14 @@ class Handler:
         is_good = USER in message and re.search(b"auth=Bearer " + SECRET + b"[.]*\1", message) is not None
         if not is_good:
             await server.challenge_auth('{"status":"invalid_token"}')
-        return AuthResult(success=is_good, handled=False)
+        return refusal(message) or AuthResult(success=is_good, handled=False)
 
     auth_OAUTHBEARER = auth_XOAUTH2
 
 
 def check(_server: SMTP, _session: Session, _envelope: Envelope, _mechanism: str, login: LoginPassword) -> AuthResult:
-    return AuthResult(success=login == (USER, SECRET), handled=False)
+    sent = b"\0".join([b"", login.login, login.password])
+    return refusal(sent) or AuthResult(success=login == (USER, SECRET), handled=False)
 
 
 async def main() -> None:
