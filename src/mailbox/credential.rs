@@ -41,15 +41,7 @@ impl Secret {
 
     /// The first line that a shell command prints. The command is not quoted in errors: it may hold the secret.
     pub fn from_command(setting: &str, command: &str) -> Result<Self> {
-        let (shell, flag) = if cfg!(windows) {
-            ("cmd", "/C")
-        } else {
-            ("sh", "-c")
-        };
-        let output = Command::new(shell)
-            .args([flag, command])
-            .stdin(Stdio::null())
-            .output();
+        let output = shell(command).stdin(Stdio::null()).output();
         let output = output.with_context(|| format!("cannot run the {setting}"))?;
         ensure!(
             output.status.success(),
@@ -70,5 +62,33 @@ impl Secret {
 impl fmt::Debug for Secret {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str("Secret(***)")
+    }
+}
+
+#[cfg(not(windows))]
+fn shell(command: &str) -> Command {
+    let mut shell = Command::new("sh");
+    shell.args(["-c", command]);
+    shell
+}
+
+/// `cmd` does not undo the escaping that `arg` applies. With `/S` it takes off the outer quotes and no others.
+#[cfg(windows)]
+fn shell(command: &str) -> Command {
+    use std::os::windows::process::CommandExt;
+    let mut shell = Command::new("cmd");
+    shell.raw_arg(format!("/S /C \"{command}\""));
+    shell
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn double_quotes_reach_the_shell_unescaped() {
+        let secret = Secret::from_command("password_command", "echo \"a  b\"").unwrap();
+        // Only cmd's echo keeps them.
+        assert_eq!(secret.expose().trim_matches('"'), "a  b");
     }
 }
