@@ -139,7 +139,7 @@ pub async fn recheck(client: &Client, message: &Message, deadline: Instant) -> F
     let unreadable = unreadable.take(MAX_SIGNATURES).count();
     let singly_signed = prepare(&mut parsed, message, from);
 
-    let verifier = &client.authenticator;
+    let verifier = client.authenticator();
     let dkim = join_all(
         singly_signed
             .iter()
@@ -321,7 +321,7 @@ async fn spf(client: &Client, message: &Message, deadline: Instant) -> Found<Spf
     }
     let address = format!("{local}@{domain}");
     let parameters = SpfParameters::verify_mail_from(ip, helo, by_host, &address);
-    by(deadline, client.authenticator.verify_spf(parameters)).await
+    by(deadline, client.authenticator().verify_spf(parameters)).await
 }
 
 fn is_spf_record(data: &RData) -> bool {
@@ -363,7 +363,7 @@ async fn arc(
     {
         return Some(Err("a seal covers too many headers".into()));
     }
-    let output = by(deadline, client.authenticator.verify_arc(parsed)).await;
+    let output = by(deadline, client.authenticator().verify_arc(parsed)).await;
     let passed = message.auth.of("arc").any(|found| found.result == "pass");
     let result = output.and_then(|output| match output.result() {
         DkimResult::Pass => Ok("pass"),

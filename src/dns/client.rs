@@ -3,9 +3,12 @@
 use super::facts::{Found, NO_ANSWER};
 use crate::debug_log::{self, Since};
 use foldhash::HashMap;
+use futures_util::future::{Either, select};
 use hickory_resolver::{
     TokioResolver,
-    config::{NameServerConfig, ResolveHosts, ResolverConfig, ResolverOpts},
+    config::{
+        NameServerConfig, ResolveHosts, ResolverConfig, ResolverOpts, ServerOrderingStrategy,
+    },
     net::{DnsError, NetError, runtime::TokioRuntimeProvider},
     proto::{
         op::ResponseCode,
@@ -16,6 +19,7 @@ use hickory_resolver::{
 use mail_auth::MessageAuthenticator;
 use std::{
     net::{IpAddr, SocketAddr},
+    pin::pin,
     sync::{Arc, Mutex, MutexGuard, PoisonError},
     time::Duration,
 };
@@ -41,8 +45,15 @@ pub struct Query {
 }
 
 pub struct Client {
-    pub authenticator: MessageAuthenticator,
+    /// In the user's order, and never empty.
+    servers: Vec<Server>,
     queries: Mutex<HashMap<(String, RecordType), Arc<Query>>>,
+}
+
+/// The library goes on to the later servers after an error, but spends all its time on a silent one. So each server
+/// has a resolver that begins with it.
+struct Server {
+    authenticator: MessageAuthenticator,
     silent_until: Mutex<Option<Instant>>,
 }
 
@@ -72,19 +83,54 @@ impl Client {
         };
         let mut options = ResolverOpts::default();
         options.timeout = TRY_TIME;
+        // A quicker public fallback would hear every query, and lists refuse those that come through it.
+        options.server_ordering_strategy = ServerOrderingStrategy::UserProvidedOrder;
+        options.num_concurrent_reqs = 1;
         options.use_hosts_file = ResolveHosts::Never;
         // These serve mail-auth, whose queries do not pass through `reserve`.
         options.positive_min_ttl = Some(REST);
         options.negative_min_ttl = Some(REST);
-        let resolver = TokioResolver::builder_with_config(config, TokioRuntimeProvider::default())
-            .with_options(options)
-            .build()
-            .map_err(|error| format!("the DNS resolver cannot start: {error}"))?;
+        let mut all = config.name_servers().to_vec();
+        for server in &mut all {
+            // "Not listed" is an answer, and no reason to ask the next.
+            server.trust_negative_responses = true;
+        }
+        let beginning_at = |first: usize| -> Found<Server> {
+            let config = ResolverConfig::from_name_servers(all[first..].to_vec());
+            let resolver =
+                TokioResolver::builder_with_config(config, TokioRuntimeProvider::default())
+                    .with_options(options.clone())
+                    .build()
+                    .map_err(|error| format!("the DNS resolver cannot start: {error}"))?;
+            Ok(Server {
+                authenticator: MessageAuthenticator(resolver),
+                silent_until: Mutex::default(),
+            })
+        };
         Ok(Self {
-            authenticator: MessageAuthenticator(resolver),
+            servers: (0..all.len().max(1))
+                .map(beginning_at)
+                .collect::<Found<_>>()?,
             queries: Mutex::default(),
-            silent_until: Mutex::default(),
         })
+    }
+
+    /// That of the first server that has not fallen silent.
+    pub fn authenticator(&self) -> &MessageAuthenticator {
+        let awake = self.servers.iter().find(|server| !server.is_silent());
+        &awake.unwrap_or(&self.servers[0]).authenticator
+    }
+
+    /// Does `work`, and begins it again whenever a server proves silent. `None` if they all do.
+    pub async fn in_turn<F: Future>(&self, work: impl Fn() -> F) -> Option<F::Output> {
+        for server in self.servers.iter().filter(|server| !server.is_silent()) {
+            if let Either::Left((done, _)) =
+                select(pin!(work()), pin!(server.watch_for_silence())).await
+            {
+                return Some(done);
+            }
+        }
+        None
     }
 
     /// Joins an equal query if there is one. Otherwise `admit` decides whether a new one may be made.
@@ -143,7 +189,7 @@ impl Client {
         let Ok(name) = Name::from_labels(name.split('.').map(str::as_bytes)) else {
             return Ok(None);
         };
-        match self.authenticator.0.lookup(name, kind).await {
+        match self.authenticator().0.lookup(name, kind).await {
             Ok(lookup) => {
                 let data = lookup.answers().iter().map(|record| &record.data);
                 let wanted = data.filter(|data| data.record_type() == kind);
@@ -157,13 +203,15 @@ impl Client {
             Err(_) => Err(NO_ANSWER.into()),
         }
     }
+}
 
-    pub fn is_silent(&self) -> bool {
+impl Server {
+    fn is_silent(&self) -> bool {
         lock(&self.silent_until).is_some_and(|until| Instant::now() < until)
     }
 
     /// Runs beside slow queries, to tell a dead resolver from a slow domain. It ends only if the resolver is dead.
-    pub async fn watch_for_silence(&self) {
+    async fn watch_for_silence(&self) {
         sleep(Duration::from_millis(1_500)).await;
         let resolver = &self.authenticator.0;
         resolver.clear_lookup_cache(Name::root(), RecordType::NS);

@@ -77,6 +77,8 @@ pub struct List {
     pub closed: Option<String>,
     /// It covers IPv6 even if it lacks the IPv6 test point.
     pub ipv6: bool,
+    /// It lists single hosts too, so it is asked about a link's host as well as its registered domain.
+    pub link_hosts: bool,
     /// What each documented answer means. Without any, every answer but a refusal is a listing.
     pub codes: BTreeMap<Code, String>,
     /// Answers that only say "a home line", which is no fault in a sender who logged in.

@@ -11,7 +11,7 @@ use super::{
     hosts::{Hosts, Origins},
     lists::{List, ListFile, Subject},
     records::RecordFile,
-    targets::{self, MAX_LINK_DOMAINS},
+    targets::{self, LinkNames},
     zone::Zone,
 };
 use crate::{
@@ -20,8 +20,8 @@ use crate::{
     text,
 };
 use anyhow::{Context, Result, ensure};
-use futures_util::future::{Either, join, join_all, join3, join4, select};
-use std::{collections::BTreeMap, net::SocketAddr, pin::pin, sync::OnceLock, time::Duration};
+use futures_util::future::{join, join_all, join3, join4};
+use std::{collections::BTreeMap, net::SocketAddr, sync::OnceLock, time::Duration};
 use tokio::{
     runtime::{Builder, Runtime},
     time::{Instant, sleep_until},
@@ -135,16 +135,9 @@ impl Resolver {
         let start = || self.start().map_err(|error| format!("{error:#}").into());
         match self.running.get_or_init(start) {
             Err(reason) => self.unanswered(questions, reason.clone()),
-            Ok((client, _)) if client.is_silent() => {
-                self.unanswered(questions, RESOLVER_DOWN.into())
-            }
-            Ok((client, runtime)) => runtime.block_on(async {
-                let asking = pin!(self.ask(client, message, questions));
-                match select(asking, pin!(client.watch_for_silence())).await {
-                    Either::Left((facts, _)) => facts,
-                    Either::Right(_) => self.unanswered(questions, RESOLVER_DOWN.into()),
-                }
-            }),
+            Ok((client, runtime)) => runtime
+                .block_on(client.in_turn(|| self.ask(client, message, questions)))
+                .unwrap_or_else(|| self.unanswered(questions, RESOLVER_DOWN.into())),
         }
     }
 
@@ -168,12 +161,12 @@ impl Resolver {
     }
 
     async fn ask(&self, client: &Client, message: &Message, questions: &[Question]) -> Facts {
-        let links = targets::link_domains(message, &self.never_asked);
+        let links = LinkNames::of(message, &self.never_asked);
         // Waiting for a turn at a busy list comes before the message's own time starts.
         let mut start = Instant::now();
         let mut reserve = |question: &Question| {
             let (zone, subject) = (self.zone(&question.list)?, question.subject);
-            let targets = targets::of(subject, message, &links);
+            let targets = targets::of(subject, &zone.list, message, &links);
             Ok((
                 zone,
                 zone.reserve_all(client, subject, targets, &mut start)?,
@@ -228,15 +221,11 @@ impl Resolver {
             join3(lists, countries, auth::recheck(client, message, deadline)),
         )
         .await;
-        let asks_links = questions
+        let link_lists: Vec<_> = questions
             .iter()
-            .any(|question| question.subject == Subject::Links);
-        let limit = (asks_links && links.len() > MAX_LINK_DOMAINS).then(|| {
-            format!(
-                "Only the first {MAX_LINK_DOMAINS} of its {} link domains were put to the lists.",
-                links.len()
-            )
-        });
+            .filter(|question| question.subject == Subject::Links)
+            .filter_map(|question| Some(&self.zones.get(&question.list)?.list))
+            .collect();
         Facts {
             lists,
             envelope_domain,
@@ -245,7 +234,7 @@ impl Resolver {
             reverse_name,
             countries,
             recheck,
-            limits: Vec::from_iter(limit),
+            limits: Vec::from_iter(links.limit(&link_lists)),
         }
     }
 }

@@ -3,13 +3,14 @@
 use super::{
     client::{idna_form, reversed},
     facts::{Found, NO_ENVELOPE, NO_HANDOVER},
-    lists::Subject,
+    lists::{List, Subject},
 };
-use crate::message::{Address, Hop, Message, Place, is_public, registered_domain};
+use crate::message::{Address, Hop, Link, Message, Place, is_public, registered_domain};
 use foldhash::HashSet;
 use std::net::IpAddr;
 
-pub const MAX_LINK_DOMAINS: usize = 10;
+/// Of domains, and of hosts under them.
+const MAX_LINK_NAMES: usize = 10;
 const PRIVATE_ENDINGS: [&str; 9] = [
     "local",
     "localdomain",
@@ -73,22 +74,72 @@ pub fn envelope(message: &Message) -> Found<&Address> {
     Ok(message.envelope_from.as_ref().ok_or(NO_ENVELOPE)?)
 }
 
-/// Each domain once, with its first link. Those that can be clicked come before pictures.
-pub fn link_domains<'m>(message: &'m Message, never_asked: &[String]) -> Vec<(usize, &'m str)> {
-    let links = || message.body.links.iter().enumerate();
-    let clickable = links().filter(|(_, link)| link.is_clickable());
-    let mut seen = HashSet::default();
-    clickable
-        .chain(links())
-        .map(|(index, link)| (index, link.owner()))
-        .filter(|(_, domain)| seen.insert(*domain))
-        .filter(|(_, domain)| {
-            is_public_name(domain) && !never_asked.iter().any(|known| known == domain)
-        })
-        .collect()
+/// The names in a message's links, each once and with its first link. Those that can be clicked come before pictures.
+pub struct LinkNames<'m> {
+    domains: Vec<(usize, &'m str)>,
+    /// Counted apart, so that many hosts under one domain crowd out no other domain.
+    hosts: Vec<(usize, &'m str)>,
 }
 
-pub fn of(subject: Subject, message: &Message, links: &[(usize, &str)]) -> Found<Vec<Target>> {
+impl<'m> LinkNames<'m> {
+    pub fn of(message: &'m Message, never_asked: &[String]) -> Self {
+        let all = || message.body.links.iter().enumerate();
+        let clickable = all().filter(|(_, link)| link.is_clickable());
+        let is_asked = |link: &Link| {
+            is_public_name(link.owner()) && !never_asked.iter().any(|known| known == link.owner())
+        };
+        let (mut domains, mut first_hosts, mut other_hosts) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut seen, mut with_host) = (HashSet::default(), HashSet::default());
+        for (index, link) in clickable.chain(all()).filter(|(_, link)| is_asked(link)) {
+            let (domain, host) = (link.owner(), link.host.as_str());
+            if seen.insert(domain) {
+                domains.push((index, domain));
+            }
+            if seen.insert(host) && is_public_name(host) {
+                match with_host.insert(domain) {
+                    true => first_hosts.push((index, host)),
+                    false => other_hosts.push((index, host)),
+                }
+            }
+        }
+        let hosts = [first_hosts, other_hosts].concat();
+        Self { domains, hosts }
+    }
+
+    fn targets(&self, list: &List) -> Vec<Target> {
+        let hosts = self.hosts.iter().filter(|_| list.link_hosts);
+        let names = self
+            .domains
+            .iter()
+            .take(MAX_LINK_NAMES)
+            .chain(hosts.take(MAX_LINK_NAMES));
+        names
+            .map(|&(index, name)| Target::named(name, Place::Link(index)))
+            .collect()
+    }
+
+    /// Says what was left out for `lists`, which were asked about links.
+    pub fn limit(&self, lists: &[&List]) -> Option<String> {
+        let wants_hosts = lists.iter().any(|list| list.link_hosts);
+        let counts = [
+            (self.domains.len(), "domains", !lists.is_empty()),
+            (self.hosts.len(), "hosts", wants_hosts),
+        ];
+        let (count, names, _) = counts
+            .into_iter()
+            .find(|&(count, _, is_asked)| is_asked && count > MAX_LINK_NAMES)?;
+        Some(format!(
+            "Only the first {MAX_LINK_NAMES} of its {count} link {names} were put to the lists."
+        ))
+    }
+}
+
+pub fn of(
+    subject: Subject,
+    list: &List,
+    message: &Message,
+    links: &LinkNames,
+) -> Found<Vec<Target>> {
     // Some lists hold hosts and others only registered domains.
     let host_and_owner = |host: &str, place: Place| {
         let mut names = vec![host, registered_domain(host)];
@@ -128,9 +179,6 @@ pub fn of(subject: Subject, message: &Message, links: &[(usize, &str)]) -> Found
             Vec::from_iter(sender.map(|sender| Target::named(&sender.address, place_of(sender))))
         }
         Subject::Links if !message.has_body() => return Err("only the headers were given".into()),
-        Subject::Links => {
-            let target = |&(index, domain)| Target::named(domain, Place::Link(index));
-            links.iter().take(MAX_LINK_DOMAINS).map(target).collect()
-        }
+        Subject::Links => links.targets(list),
     })
 }

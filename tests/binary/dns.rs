@@ -320,3 +320,54 @@ fn one_silent_zone_spoils_no_other() {
     expect(&explained, "SPAMCOP", "hit");
     expect(&explained, "MAILFROM", "not checked: DNS gave no answer");
 }
+
+#[test]
+fn hosts_in_links_go_to_the_lists_that_hold_hosts() {
+    let server = serve(
+        "shop.example.com.dbl.spamhaus.org. A 127.0.1.102\nshop.example.com.multi.surbl.org. A 127.0.0.64",
+    );
+    let crowd: String = (0..30)
+        .map(|number| format!("https://h{number}.example.net/\n"))
+        .collect();
+    let explained = Whyspam::new(&server.config()).explain(
+        "default",
+        from(SERVER, &(crowd + "https://shop.example.com/")),
+    );
+    expect(
+        &explained,
+        "DBL_LINK_ABUSED",
+        "hit: Spamhaus DBL lists shop.example.com",
+    );
+    expect(
+        &explained,
+        "SURBL_SPAM",
+        "hit: SURBL lists shop.example.com",
+    );
+    assert_eq!(
+        server.queries("example.com.multi.uribl"),
+        ["example.com.multi.uribl.com."]
+    );
+    assert_eq!(server.queries(".example.net.multi.surbl").len(), 9);
+}
+
+#[test]
+fn a_second_resolver_is_asked_only_when_the_first_is_silent() {
+    let listed = "20.113.0.203.bl.spamcop.net. A 127.0.0.2";
+    let (own, fallback) = (serve(listed), serve(listed));
+    let silent = UdpSocket::bind("127.0.0.1:0").unwrap();
+    for (first, falls_back) in [
+        (own.port, false),
+        (silent.local_addr().unwrap().port(), true),
+    ] {
+        let config = format!(
+            "[dns]\nservers = ['127.0.0.1:{first}', '127.0.0.1:{}']",
+            fallback.port
+        );
+        expect(
+            &Whyspam::new(&config).explain("default", from(SERVER, "Hello")),
+            "SPAMCOP",
+            "hit",
+        );
+        assert_eq!(!fallback.queries("").is_empty(), falls_back);
+    }
+}

@@ -11,7 +11,7 @@ use tempfile::TempDir;
 pub const TEST_POINTS: &str = include_str!("test-points.txt");
 
 pub struct Unbound {
-    port: u16,
+    pub port: u16,
     root: TempDir,
     process: Child,
 }

@@ -35,8 +35,10 @@ impl Resolver {
             ListHealth::Working
         };
         runtime.block_on(async {
-            let answer = client.ask("example.org", RecordType::NS, deadline()).await;
-            answer.map_err(|_| RESOLVER_DOWN)?;
+            let answer = client
+                .in_turn(|| client.ask("example.org", RecordType::NS, deadline()))
+                .await;
+            answer.and_then(Result::ok).ok_or(RESOLVER_DOWN)?;
             let names = BTreeSet::from_iter(questions.iter().map(|question| &question.list));
             let tries = (names.into_iter()).map(async |name| (name.clone(), try_list(name).await));
             Ok(join_all(tries).await.into_iter().collect())
