@@ -26,7 +26,7 @@ use anyhow::{Result, bail};
 pub use self::credential::{Credential, Secret};
 pub use self::digest::Digest;
 pub use self::files::Files;
-pub use self::folders::{find_folder, hidden_folder_advice};
+pub use self::folders::{find_folder, hidden_folder_advice, under_inbox};
 pub use self::imap::{DEFAULT_TIMEOUT, Imap, Security, Server, login_advice};
 pub use self::maildir::Maildir;
 pub use self::pin::Pin;

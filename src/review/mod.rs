@@ -21,6 +21,7 @@ mod scores;
 mod session;
 pub mod setup;
 pub mod sieve;
+pub mod sieve_folders;
 mod stamp;
 pub mod teach;
 mod tuning;

@@ -1,5 +1,6 @@
 //! The allow and block lists and the header rules as a Sieve script (RFC 5228).
 
+use super::sieve_folders::ServerFolders;
 use crate::{
     config::{DeliveryRule, Fate},
     message::{Identity, Listed, registered_domain},
@@ -14,6 +15,9 @@ const LOCAL_PART: &str = r#"[^[:space:]"();@]*@"#;
 pub struct Site<'a> {
     pub junk: &'a str,
     pub trash: &'a str,
+    pub folders: &'a ServerFolders,
+    /// Which Authentication-Results header holds the results, from 1 at the top. Any other may be forged.
+    pub results_index: u8,
     /// The name that opens the provider's Authentication-Results.
     pub authserv_id: Option<&'a str>,
 }
@@ -99,7 +103,8 @@ fn lists(senders: &[Listed], site: &Site) -> String {
             ));
             let pattern = owner.replacen('"', "\"${passed}", 1);
             tests.push(format!(
-                "header :index 1 :regex \"authentication-results\" {pattern}"
+                "header :index {} :regex \"authentication-results\" {pattern}",
+                site.results_index
             ));
             asks_proof = true;
         }
@@ -145,7 +150,10 @@ fn proof(site: &Site) -> String {
     );
     format!(
         "\n{}{advice}set \"passed\" {};\n",
-        comment("A pass for DKIM, SPF or DMARC in the topmost Authentication-Results header."),
+        comment(&format!(
+            "A pass for DKIM, SPF or DMARC in Authentication-Results header {}, counted from the top.",
+            site.results_index
+        )),
         quote(&pattern)
     )
 }
@@ -180,11 +188,12 @@ fn delivery_rule(rule: &DeliveryRule, site: &Site) -> String {
     }
     let fate = rule.fate();
     let folder = match &fate {
-        Fate::Move(to) => Some(to.as_str()),
-        Fate::Junk => Some(site.junk),
-        Fate::Trash => Some(site.trash),
+        Fate::Move(to) => Some(site.folders.resolve(to)),
+        Fate::Junk => Some(site.junk.into()),
+        Fate::Trash => Some(site.trash.into()),
         Fate::Flag(_) | Fate::Keep => None,
     };
+    let folder = folder.as_deref();
     if folder.is_some_and(|folder| {
         [site.junk, site.trash]
             .iter()

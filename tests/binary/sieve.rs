@@ -1,4 +1,9 @@
-use crate::support::{OFFLINE, Whyspam, mail};
+use crate::support::{
+    OFFLINE, Whyspam,
+    dovecot::{Dovecot, Options},
+    mail,
+    server::{Make, Server},
+};
 use std::{
     fs,
     os::unix::fs::{MetadataExt, PermissionsExt},
@@ -170,5 +175,140 @@ fn header_rules_keep_text_as_text_and_compare_numbers() {
     assert_eq!(
         fate(&Whyspam::new("").run(&["sieve"]), "a@example.net", ""),
         "INBOX"
+    );
+}
+
+#[test]
+fn only_the_chosen_results_header_is_believed() {
+    let whyspam = Whyspam::new(OFFLINE);
+    whyspam.run(&["allow", "add", "sam@example.net"]);
+    whyspam.run(&["block", "add", "example.net"]);
+    let script = whyspam.run(&["sieve", "--auth-results-index", "2"]);
+    for (passing, expected) in [(1, "Junk"), (2, "INBOX"), (3, "Junk")] {
+        let header = |index| {
+            let result = if index == passing { "pass" } else { "none" };
+            format!("Authentication-Results: mx.example.org; dkim={result} header.d=example.net\n")
+        };
+        assert_eq!(
+            fate(&script, "sam@example.net", &[1, 2, 3].map(header).concat()),
+            expected
+        );
+    }
+}
+
+const FILING: &str = "
+[[delivery]]
+header = 'X-Old'
+action = 'trash'
+[[delivery]]
+header = 'X-News'
+action = 'move'
+to = 'Lists/News'
+[[delivery]]
+header = 'X-Later'
+action = 'move'
+to = 'inbox/Later'
+[[delivery]]
+header = 'X-Bulk'
+action = 'move'
+to = 'junk'
+";
+
+fn folders_in(script: &str) -> Vec<&str> {
+    let filings = script
+        .lines()
+        .filter(|line| line.contains("fileinto :create"));
+    filings.filter_map(|line| line.split('"').nth(1)).collect()
+}
+
+#[test]
+fn folders_are_spelt_as_the_server_spells_them_and_none_is_made() {
+    for (inbox_namespace, expected) in [
+        (
+            false,
+            ["Trash", "Lists.News", "INBOX.Later", "Spam", "Spam"],
+        ),
+        (
+            true,
+            [
+                "INBOX.Trash",
+                "INBOX.Lists.News",
+                "INBOX.Later",
+                "INBOX.Spam",
+                "INBOX.Spam",
+            ],
+        ),
+    ] {
+        let server = Dovecot::start(Options {
+            inbox_namespace,
+            junk: "Spam",
+            ..Options::default()
+        });
+        let listed = || server.client().list(None, Some("*")).unwrap().len();
+        let (whyspam, before) = (Whyspam::new(&(server.config() + FILING)), listed());
+        whyspam.run(&["block", "add", "example.com"]);
+        whyspam.run(&["allow", "add", "pat@example.net", "--unauthenticated"]);
+        let script = whyspam.run(&["sieve"]);
+        assert_eq!(folders_in(&script), expected);
+        assert_eq!(fate(&script, "pat@example.net", "X-Bulk: 1\n"), "INBOX");
+        assert_eq!(listed(), before);
+    }
+}
+
+#[test]
+fn without_the_server_names_stay_as_written() {
+    let server = Dovecot::start(Options::default());
+    let account = server.config();
+    for config in [
+        String::new(),
+        account.replace("password_command", "#"),
+        account.replace("password_command", "password_command = 'echo wrong' #"),
+    ] {
+        let output = Whyspam::new(&(config + FILING)).feed(&["sieve"], "");
+        assert!(
+            output.status.success()
+                && String::from_utf8_lossy(&output.stderr).contains("unchecked")
+        );
+        let script = String::from_utf8(output.stdout).unwrap();
+        assert_eq!(
+            folders_in(&script),
+            ["Trash", "Lists/News", "inbox/Later", "junk"]
+        );
+    }
+}
+
+#[test]
+fn cyrus_files_mail_in_old_and_new_folders() {
+    let server = Server::start(Make::Cyrus, "Spam");
+    let whyspam = Whyspam::new(&(server.config() + FILING));
+    whyspam.run(&["block", "add", "example.net"]);
+    server.cyrus().activate(&whyspam.run(&["sieve"])).unwrap();
+    assert_eq!(server.folders(), ["INBOX", "Spam"]);
+    for (header, folder) in [
+        ("X-None", "Spam"),
+        ("X-Old", "Trash"),
+        ("X-News", "Lists.News"),
+        ("X-Later", "Later"),
+    ] {
+        server.cyrus().lmtp(
+            "sam@example.net",
+            &mail(&format!("{header}: 1\n"), header, "Hello."),
+        );
+        assert_eq!(server.stored(folder).len(), 1, "{folder}");
+    }
+}
+
+#[test]
+fn couriers_folders_get_its_prefix() {
+    let server = Server::start(Make::Courier, "Spam");
+    let script = Whyspam::new(&(server.config() + FILING)).run(&["sieve"]);
+    assert_eq!(
+        folders_in(&script),
+        [
+            "INBOX.Trash",
+            "INBOX.Lists.News",
+            "INBOX.Later",
+            "INBOX.Spam"
+        ]
     );
 }

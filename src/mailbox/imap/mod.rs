@@ -11,6 +11,7 @@ mod log;
 mod login;
 mod providers;
 mod refusal;
+mod separator;
 mod snapshot;
 mod socket;
 mod sync;
