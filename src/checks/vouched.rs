@@ -19,7 +19,7 @@ pub struct Vouched {
     pub senders: Vec<Listed>,
 }
 
-/// It began inside a trusted network. Mail that such a relay merely passed on has a handover below it.
+/// It began inside a trusted network. Mail that such a relay merely passed on, from whomever, did not.
 fn trusted_network(input: &Input) -> Option<Evidence> {
     let mut hops = input
         .route
@@ -27,7 +27,7 @@ fn trusted_network(input: &Input) -> Option<Evidence> {
         .iter()
         .enumerate()
         .rev()
-        .filter(|(_, hop)| hop.trusted && input.route.handover.is_none());
+        .filter(|(_, hop)| hop.trusted && input.route.began_inside);
     hops.find_map(|(index, hop)| {
         let ip = hop.ip?;
         let network = input

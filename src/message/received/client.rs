@@ -84,6 +84,10 @@ impl<'a> Client<'a> {
         let observed = self.bracketed.or(self.bare);
         let first_address = self.first_word.and_then(address);
         hop.ip = observed.or(first_address);
+        hop.ip_may_be_greeting = observed.is_none()
+            && first_address.is_some()
+            && self.labelled_helo.is_none()
+            && server != Server::Exim;
         // Exim leaves the greeting out when it equals the name.
         let name_is_first =
             self.name.is_none() && (self.labelled_helo.is_some() || server == Server::Exim);

@@ -61,6 +61,7 @@ pub fn parse(value: &str, header: usize) -> Hop {
                     Clause::Opening => {}
                     _ => server = software(comment).unwrap_or(server),
                 }
+                hop.is_local |= clause != Clause::From && names_local_user(comment);
                 read_remark(comment, &mut hop);
                 fresh &= clause != Clause::From;
                 continue;
@@ -130,9 +131,17 @@ fn protocol<'a>(word: &'a str, rest: &str) -> &'a str {
     }
 }
 
+/// As Postfix, qmail and Sendmail note mail from a program.
+fn names_local_user(comment: &str) -> bool {
+    comment.starts_with("Postfix, from userid ")
+        || comment.starts_with("qmail ") && comment.contains(" invoked by ")
+        || comment.starts_with("from ") && comment.ends_with("@localhost")
+}
+
 /// RFC 3848 adds S to the protocol's name for TLS, and A for a login.
 fn read_protocol(hop: &mut Hop) {
     let Some(name) = &hop.protocol else { return };
+    hop.is_local |= after(name, "local").is_some();
     let names = ["ESMTP", "SMTP", "UTF8SMTP", "LMTP", "UTF8LMTP", "HTTP"];
     let suffix = names.iter().find_map(|base| after(name, base));
     let is = |text: &str| suffix.is_some_and(|suffix| suffix.eq_ignore_ascii_case(text));

@@ -11,8 +11,24 @@ use std::net::IpAddr;
 /// The last hop that can be believed.
 pub struct Stop {
     pub hop: usize,
-    pub is_handover: bool,
+    pub end: End,
     pub reason: &'static str,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum End {
+    Handover,
+    /// The client's address was not recorded.
+    Unknown,
+    LocalLogin,
+    /// There are no more hops.
+    Inside,
+}
+
+impl End {
+    pub fn is_inside(self) -> bool {
+        matches!(self, Self::LocalLogin | Self::Inside)
+    }
 }
 
 const NO_HOPS: &str = "The message has no Received headers, so its origin is unknown.";
@@ -26,37 +42,52 @@ const FIRST_OUTSIDE: &str =
     "This is the first address, from the top, that is not your provider's or a trusted network's.";
 const LOGIN: &str = "The sender logged in to your provider from this address.";
 const CUSTOMER: &str = "This server is your provider's, but it was sending for one of its users.";
+const UNRECORDED: &str =
+    "This server is your provider's, but it did not record where it got the message.";
 
 pub fn find(hops: &[Hop], trust: &Trust) -> Stop {
-    let stop = |hop, is_handover, reason| Stop {
-        hop,
-        is_handover,
-        reason,
-    };
+    let stop = |hop, end, reason| Stop { hop, end, reason };
     // The last relay that was passed for its name. If a user of the provider turns out to have
     // sent the message, that relay was their outgoing server.
     let mut relay = None;
+    // A relay has been passed for its address or name, so this header may face the outside.
+    let mut is_behind_relay = false;
     for (index, hop) in hops.iter().enumerate() {
         let listed = |networks: &[IpNet]| {
             hop.ip
                 .is_some_and(|ip| networks.iter().any(|network| network.contains(&ip)))
         };
         if listed(&trust.outside) {
-            return stop(index, true, MARKED);
+            return stop(index, End::Handover, MARKED);
         }
-        if listed(&trust.networks) || is_final_delivery(hop) {
+        if is_final_delivery(hop) {
             continue;
         }
         let public = hop.ip.is_some_and(is_public);
+        let looks_inside = listed(&trust.networks) || !public;
+        if is_behind_relay && looks_inside && !is_submission(hop) && omits_address(hop) {
+            return match relay {
+                Some(relay) => stop(relay, End::Handover, UNRECORDED),
+                None => stop(index, End::Unknown, NO_ADDRESS),
+            };
+        }
+        if listed(&trust.networks) {
+            is_behind_relay = true;
+            continue;
+        }
+        if is_wrapper(hop) {
+            // The route that led to the relay is inside the wrapper.
+            relay = None;
+        }
         if is_submission(hop) {
             return match relay {
-                Some(relay) => stop(relay, true, CUSTOMER),
-                None if public => stop(index, true, LOGIN),
-                None => stop(index, false, LOCAL_LOGIN),
+                Some(relay) => stop(relay, End::Handover, CUSTOMER),
+                None if public => stop(index, End::Handover, LOGIN),
+                None => stop(index, End::LocalLogin, LOCAL_LOGIN),
             };
         }
         if hop.ip.is_none() && provider::is_from_stranger(hop) {
-            return stop(index, false, NO_ADDRESS);
+            return stop(index, End::Unknown, NO_ADDRESS);
         }
         if !public || provider::is_internal(hop) {
             continue;
@@ -65,20 +96,44 @@ pub fn find(hops: &[Hop], trust: &Trust) -> Stop {
             .get(index + 1)
             .is_some_and(|below| provider::is_inbound_relay(hop, below))
         {
-            return stop(index, true, FIRST_OUTSIDE);
+            return stop(index, End::Handover, FIRST_OUTSIDE);
         }
-        relay = Some(index);
+        (relay, is_behind_relay) = (Some(index), true);
     }
     match (relay, hops.len().checked_sub(1)) {
-        (Some(relay), _) => stop(relay, true, CUSTOMER),
-        (None, Some(last)) => stop(last, false, ALL_INSIDE),
-        (None, None) => stop(0, false, NO_HOPS),
+        (Some(relay), _) => stop(relay, End::Handover, CUSTOMER),
+        (None, Some(last)) => stop(last, End::Inside, ALL_INSIDE),
+        (None, None) => stop(0, End::Inside, NO_HOPS),
     }
 }
 
 fn speaks(hop: &Hop, protocols: &[&str]) -> bool {
     let protocol = hop.protocol.as_deref().unwrap_or_default();
     protocols.iter().any(|name| after(protocol, name).is_some())
+}
+
+/// It came over the network, and no address was observed. Only the server's own words decide:
+/// the greeting is the client's to choose.
+fn omits_address(hop: &Hop) -> bool {
+    let has_client = hop.helo.is_some() || hop.ip.is_some();
+    let is_remote = match hop.protocol.as_deref() {
+        Some(protocol) => protocol.to_ascii_uppercase().contains("SMTP"),
+        None => has_client,
+    };
+    is_remote
+        && !hop.is_local
+        && (hop.ip.is_none() || hop.ip_may_be_greeting)
+        && !provider::records_client_below(hop)
+}
+
+/// It names a client by its greeting alone, so that may have been anyone.
+pub fn hides_client(hop: &Hop) -> bool {
+    hop.helo.is_some() && !is_final_delivery(hop) && omits_address(hop)
+}
+
+/// The line that SpamAssassin puts on the report with which it replaces a message.
+pub fn is_wrapper(hop: &Hop) -> bool {
+    hop.ip.is_none() && speaks(hop, &["SpamAssassin"])
 }
 
 /// Storing the message in a mailbox, or fetching it from one.

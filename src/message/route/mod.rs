@@ -11,6 +11,7 @@ pub use network::Network;
 pub use provider::{is_microsoft, organisation};
 
 use super::{Header, received};
+use handover::{End, hides_client, is_wrapper};
 use ipnet::IpNet;
 use std::net::IpAddr;
 
@@ -30,6 +31,10 @@ pub struct Hop {
     pub header: usize,
     /// The address that the receiving server observed.
     pub ip: Option<IpAddr>,
+    /// `ip` stands where most servers write the greeting, so the client may have chosen it.
+    pub ip_may_be_greeting: bool,
+    /// A program on the server handed the message in, so there was no client.
+    pub is_local: bool,
     /// The name that the sending side claimed.
     pub helo: Option<String>,
     /// The name that the receiving server found for `ip`.
@@ -62,6 +67,12 @@ pub struct Route {
     pub handover: Option<usize>,
     /// One sentence on why that hop was chosen, or why none could be.
     pub reason: &'static str,
+    /// Every client, down to the first, is shown to be on the user's side.
+    pub began_inside: bool,
+    /// The user's own filter replaced the message by a report, with the original attached.
+    pub is_wrapped: bool,
+    /// The hop below which the sender's own headers begin, even if it records no address.
+    border: Option<usize>,
 }
 
 impl Route {
@@ -74,6 +85,14 @@ impl Route {
             .map(|(index, header)| received::parse(&header.value, index))
             .collect();
         let stop = handover::find(&hops, trust);
+        // Below a client that was passed for its greeting alone, nothing earns credit.
+        let passed = &hops[..hops.len().min(stop.hop + 1)];
+        let proven = passed.iter().take_while(|hop| !hides_client(hop));
+        let is_wrapped = proven.clone().any(is_wrapper);
+        let began_inside = stop.end.is_inside()
+            && !is_wrapped
+            && proven.count() == passed.len()
+            && (passed.last()).is_some_and(|first| first.ip.is_some() || first.is_local);
         let mut earlier = None;
         for (index, hop) in hops.iter_mut().enumerate().rev() {
             hop.trusted = index <= stop.hop;
@@ -82,13 +101,21 @@ impl Route {
         }
         Self {
             hops,
-            handover: stop.is_handover.then_some(stop.hop),
+            handover: (stop.end == End::Handover).then_some(stop.hop),
             reason: stop.reason,
+            began_inside,
+            is_wrapped,
+            border: (stop.end != End::Inside).then_some(stop.hop),
         }
     }
 
     pub fn origin(&self) -> Option<&Hop> {
         self.hops.get(self.handover?)
+    }
+
+    /// Where the provider took the message from someone else: the handover, or a hop that names no outside address.
+    pub fn entry(&self) -> Option<&Hop> {
+        self.hops.get(self.handover.or(self.border)?)
     }
 
     /// When the provider took the message in.

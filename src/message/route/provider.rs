@@ -133,11 +133,23 @@ pub fn is_from_stranger(hop: &Hop) -> bool {
     };
     let is_public_name =
         |name: &str| psl::suffix(name.as_bytes()).is_some_and(|suffix| suffix.is_known());
-    // Zoho writes the handover twice, first without the address.
     protocol.to_ascii_uppercase().contains("SMTP")
         && is_public_name(helo)
         && is_public_name(by)
-        && ![organisation(helo), "zoho.com"].contains(&organisation(by))
+        && organisation(helo) != organisation(by)
+        && !records_client_below(hop)
+}
+
+/// A line without an address, from a provider that is known to write another with it: Zoho writes
+/// the handover twice, and Google notes each of its own machines.
+pub fn records_client_below(hop: &Hop) -> bool {
+    hop.by.as_deref().is_some_and(|by| match organisation(by) {
+        "zoho.com" => true,
+        name => {
+            let is_numbered = by.starts_with("2002:a") || by.starts_with("10.");
+            hop.helo.is_none() && hop.ip.is_none() && (name == "google.com" || is_numbered)
+        }
+    })
 }
 
 fn confirmed_name(hop: &Hop) -> Option<&str> {

@@ -109,3 +109,88 @@ fn delays_are_signed_and_arrival_is_the_handover() {
     assert_eq!(delays, [Some(30), None, Some(-5), None]);
     assert_eq!(route.arrived(), Some(1_715_680_800));
 }
+
+const GATEWAY: &str = "from gate.example.net ([192.0.2.10]) by mx.example.com with ESMTP";
+
+fn behind_gateway(hops: &[&str]) -> Route {
+    let trust = Trust {
+        networks: vec!["192.0.2.0/24".parse().unwrap()],
+        outside: Vec::new(),
+    };
+    route_with(&[&[GATEWAY], hops].concat(), &trust)
+}
+
+#[test]
+fn a_gateway_that_records_no_address_vouches_for_nobody() {
+    for silent in [
+        "from mail.example.org by gate.example.net with ESMTP",
+        "from desktop by gate.example.net with ESMTP",
+        "from localhost by gate with SMTP",
+        "from gate.example.net by gate.example.net",
+        "from [192.0.2.11] by gate.example.net with ESMTP",
+        "from 10.0.0.1 by gate.example.net with ESMTP",
+        "from desktop by gate.example.net with ESMTPSA",
+        "by gate.example.net with ESMTP id 1",
+    ] {
+        for forged in [&[][..], &[FORGED], &[GATEWAY]] {
+            let route = behind_gateway(&[&[silent], forged].concat());
+            assert!(!route.began_inside && route.handover.is_none(), "{silent}");
+            assert_eq!(route.entry(), Some(&route.hops[1]), "{silent}");
+            assert!(route.hops[2..].iter().all(|hop| !hop.trusted), "{silent}");
+        }
+    }
+}
+
+#[test]
+fn mail_began_inside_only_if_its_first_client_is_shown() {
+    assert!(behind_gateway(&[]).began_inside);
+    for first in [
+        "from desk (desk [10.0.0.5]) by gate.example.net with ESMTPSA",
+        "by gate.example.net (Postfix, from userid 0) id 1",
+        "from root by gate.example.net with local (Exim 4.96)",
+        "(from root@localhost) by gate.example.net (8.15.2/8.15.2/Submit) id 1",
+        "(qmail 1 invoked by uid 0)",
+    ] {
+        assert!(behind_gateway(&[first]).began_inside, "{first}");
+    }
+    for first in [
+        "by gate.example.net id 1",
+        "(qmail 1 invoked from network)",
+        "from localhost by gate.example.net with SpamAssassin (version 4.0.0)",
+    ] {
+        assert!(!behind_gateway(&[first]).began_inside, "{first}");
+    }
+    let greeted = ["from desktop by mx.example.com with ESMTP", GATEWAY];
+    let trust = Trust {
+        networks: vec!["192.0.2.0/24".parse().unwrap()],
+        outside: Vec::new(),
+    };
+    assert!(!route_with(&greeted, &trust).began_inside);
+}
+
+#[test]
+fn a_trusted_forwarders_own_machines_are_passed() {
+    let google = [
+        "by mail-a.google.com with SMTP id 1",
+        "by 2002:a05:7000:1::1 with SMTP id x",
+        OUTSIDE,
+    ];
+    assert_eq!(behind_gateway(&google).handover, Some(3));
+}
+
+#[test]
+fn only_the_users_own_filter_wraps_mail() {
+    const FILTER: &str = "from localhost by mx.example.com with SpamAssassin (version 4.0.0)";
+    let is_wrapped = |hops: &[&str]| route_with(hops, &Trust::default()).is_wrapped;
+    let relay = "from a (mx.example.com [192.0.2.1]) by store.example.com with ESMTP";
+    let pickup = "by mx.example.com (Postfix, from userid 5001) id 1";
+    assert!(is_wrapped(&[FILTER]) && is_wrapped(&[FILTER, OUTSIDE]));
+    assert!(is_wrapped(&[relay, pickup, FILTER]) && behind_gateway(&[FILTER]).is_wrapped);
+    for above in [
+        OUTSIDE,
+        "from desktop by mx.example.com with ESMTP",
+        "from a (a [10.0.0.1]) by mx.example.com with ESMTPSA",
+    ] {
+        assert!(!is_wrapped(&[above, FILTER]), "{above}");
+    }
+}
