@@ -107,14 +107,16 @@ pub struct Body {
 }
 
 impl Body {
-    pub fn read(raw: &[u8], limits: &mut Vec<String>) -> Self {
+    /// With `is_wrapped`, it is the body of the original that a filter attached to its report.
+    pub fn read(raw: &[u8], is_wrapped: bool, limits: &mut Vec<String>) -> Self {
         let mut body = Self::default();
         let raw = within_separator_limit(raw, limits);
         let (whole, raw) = (raw.len(), within_part_limit(raw));
         let Some(outer) = PARSER.parse(raw) else {
             return body;
         };
-        let mail = wrapped_original(&outer).unwrap_or(&outer);
+        let original = wrapped_original(&outer).filter(|_| is_wrapped);
+        let mail = original.unwrap_or(&outer);
         if raw.len() < whole || mail.parts.len() > MAX_PARTS {
             limits.push(format!("Only the first {MAX_PARTS} MIME parts were read."));
         }
@@ -204,7 +206,8 @@ fn within_separator_limit<'r>(raw: &'r [u8], limits: &mut Vec<String>) -> &'r [u
     &raw[..end]
 }
 
-/// SpamAssassin can replace a message by its own report, with the original attached.
+/// SpamAssassin can replace a message by its own report, with the original attached. Anyone can
+/// label a part so: only the route shows who did.
 fn wrapped_original<'m>(
     outer: &'m mail_parser::Message<'m>,
 ) -> Option<&'m mail_parser::Message<'m>> {
@@ -337,11 +340,17 @@ mod tests {
 
     #[test]
     fn a_filters_wrapper_is_not_the_message() {
-        let message = Message::from_text(
-            "Subject: a\nContent-Type: multipart/mixed; boundary=b\n\n--b\n\nThis is spam\n--b\n\
-             Content-Type: message/rfc822; x-spam-type=original\n\nSubject: a\n\nhello\n--b--\n",
-        );
-        assert_eq!(message.body.text, "hello");
+        const FILTER: &str = "Received: from localhost by mx.example.org with SpamAssassin\n";
+        const OUTSIDE: &str = "Received: from a ([203.0.113.9]) by mx.example.org with ESMTP\n";
+        let text = |route: &[&str]| {
+            let wrapper = "Subject: a\nContent-Type: multipart/mixed; boundary=b\n\n--b\n\nouter\n--b\n\
+                Content-Type: message/rfc822; x-spam-type=original\n\nSubject: a\n\ninner\n--b--\n";
+            Message::from_text(&(route.concat() + wrapper)).body.text
+        };
+        assert_eq!(text(&[FILTER]), "inner");
+        for senders in [&[][..], &[OUTSIDE], &[OUTSIDE, FILTER]] {
+            assert_eq!(text(senders), "outer");
+        }
     }
 
     #[test]

@@ -83,7 +83,7 @@ impl Message {
             recipients: addresses("To").chain(addresses("Cc")).collect(),
             envelope_from: address::envelope_sender(&headers, &route),
             date: None,
-            body: Body::read(&raw, &mut limits),
+            body: Body::read(&raw, route.is_wrapped, &mut limits),
             subject_words: Vec::new(),
             auth: DeliveryAuth::read(&headers, &route),
             raw,
@@ -135,6 +135,14 @@ impl Message {
     /// False for a paste of headers alone, where a missing body says nothing.
     pub fn has_body(&self) -> bool {
         !self.raw[self.body_start..].trim_ascii().is_empty()
+    }
+
+    /// The parts as they stand in `raw`, with a filter's wrapper left on.
+    pub fn outer_parts(&self) -> Cow<'_, [Part]> {
+        match self.route.is_wrapped {
+            true => Body::read(&self.raw, false, &mut Vec::new()).parts.into(),
+            false => self.body.parts.as_slice().into(),
+        }
     }
 
     /// The ids in angle brackets in every header of that name.

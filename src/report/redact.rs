@@ -1,7 +1,7 @@
 //! Taking the recipients' addresses and names out of a message.
 
 use super::mime;
-use crate::message::{Encoding, Header, Message, Part};
+use crate::message::{Encoding, Header, Message, Part, Trust};
 use aho_corasick::{AhoCorasick, MatchKind};
 use anyhow::Result;
 use base64::{Engine, engine::general_purpose::STANDARD_NO_PAD};
@@ -18,6 +18,8 @@ const DELIVERY_HEADERS: [&str; 5] = [
     "X-Delivered-To",
 ];
 const SHORTEST_NAME: usize = 3;
+/// How many messages within messages are opened.
+const MAX_DEPTH: usize = 3;
 
 pub struct Redactor {
     addresses: AhoCorasick,
@@ -39,14 +41,21 @@ impl Redactor {
             .recipients
             .iter()
             .filter(|to| !is_sender(&to.address));
-        let delivered = DELIVERY_HEADERS.iter().flat_map(|name| message.all(name));
+        // A filter's wrapper leaves the delivery headers on the original.
+        let originals: Vec<_> = match message.route.is_wrapped {
+            true => (message.outer_parts().iter())
+                .filter_map(|part| enclosed(part, 0))
+                .collect(),
+            false => Vec::new(),
+        };
+        let layers = || originals.iter().chain([message]);
+        let delivered =
+            layers().flat_map(|layer| DELIVERY_HEADERS.iter().flat_map(|name| layer.all(name)));
         let delivered = delivered.flat_map(|(_, header)| header.value.split([' ', ',', '<', '>']));
         let all = (recipients.clone().map(|to| to.address.as_str()))
             .chain(
-                message
-                    .route
-                    .hops
-                    .iter()
+                layers()
+                    .flat_map(|layer| &layer.route.hops)
                     .filter_map(|hop| hop.recipient.as_deref()),
             )
             .chain(delivered)
@@ -82,8 +91,7 @@ impl Redactor {
 
     /// What redaction cannot do for this message.
     pub fn limits(message: &Message, headers_only: bool) -> String {
-        let is_closed = |part: &&Part| !part.is_container && !is_readable(part);
-        let closed = message.body.parts.iter().filter(is_closed).count();
+        let closed = closed_parts(message, 0);
         let attachments = match closed {
             1.. if !headers_only => format!(
                 " It does not look inside {}.",
@@ -101,18 +109,21 @@ impl Redactor {
     }
 
     pub fn message(&self, message: &Message, headers_only: bool) -> Vec<u8> {
+        self.layer(message, headers_only, 0)
+    }
+
+    fn layer(&self, message: &Message, headers_only: bool, depth: usize) -> Vec<u8> {
         let raw = &message.raw;
         let headers = message
             .headers
             .iter()
             .filter_map(|header| Some((header.value_span.clone(), self.header(raw, header)?)));
-        let parts = message
-            .body
-            .parts
-            .iter()
-            .filter(|part| !headers_only && is_readable(part));
-        let parts = parts.filter_map(|part| {
-            let content = self.prose(&part.content);
+        let parts = message.outer_parts();
+        let parts = parts.iter().filter(|_| !headers_only).filter_map(|part| {
+            let content = match enclosed(part, depth) {
+                Some(inner) => self.layer(&inner, false, depth + 1),
+                None => is_readable(part).then(|| self.prose(&part.content))?,
+            };
             (content != part.content).then(|| (part.span.clone(), part.encoding.encode(&content)))
         });
         let (mut redacted, mut done) = (Vec::new(), 0);
@@ -179,6 +190,20 @@ impl Redactor {
             });
         redacted
     }
+}
+
+fn enclosed(part: &Part, depth: usize) -> Option<Message> {
+    let is_mail = matches!(&*part.content_type, "message/rfc822" | "message/global");
+    (is_mail && depth < MAX_DEPTH)
+        .then(|| Message::parse(part.content.clone(), &Trust::default()).ok())?
+}
+
+fn closed_parts(message: &Message, depth: usize) -> usize {
+    let closed = |part: &Part| match enclosed(part, depth) {
+        Some(inner) => closed_parts(&inner, depth + 1),
+        None => usize::from(!part.is_container && !is_readable(part)),
+    };
+    message.outer_parts().iter().map(closed).sum()
 }
 
 fn is_readable(part: &Part) -> bool {
