@@ -33,10 +33,6 @@ impl Explanation {
     /// Why the header at `index` should not be taken at its word, if so.
     pub fn doubt_about(&self, index: usize) -> Option<&str> {
         let message = &self.message;
-        let verdict = self
-            .upstream
-            .iter()
-            .find(|verdict| verdict.headers.contains(&index));
         let stated_in = |results: &[AuthResult]| results.iter().any(|found| found.header == index);
         let unverified = message
             .route
@@ -47,9 +43,7 @@ impl Explanation {
         let general = unverified.then_some(
             "Not known to come from your provider, so the sender could have written it.",
         );
-        verdict
-            .and_then(|verdict| verdict.doubt.as_deref())
-            .or(general)
+        crate::upstream::doubt_about_header(message, &self.upstream, index).or(general)
     }
 
     pub fn headers_page(&self, width: usize, marks: &[Place]) -> Page {

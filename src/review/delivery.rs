@@ -72,10 +72,13 @@ fn matches(rule: &DeliveryRule, explanation: &Explanation) -> bool {
         has_hit(explanation, name) || theirs.any(|rule| rule.name.eq_ignore_ascii_case(name))
     };
     let has_header = |name: &String| {
-        explanation.message.all(name).any(|(_, header)| {
+        explanation.message.all(name).any(|(index, header)| {
+            // An earlier hop is no verdict, and may sort mail as a subject may. It cannot vouch for it.
+            let only_sorts = header.is("Received") && !matches!(rule.fate(), Fate::Keep);
             let holds = |text: &String| header.value.to_lowercase().contains(&text.to_lowercase());
             rule.contains.iter().all(holds)
                 && is_between(first_number(&header.value), rule.above, None)
+                && (only_sorts || explanation.doubt_about(index).is_none())
         })
     };
     is_between(Some(local.rating.total), rule.score_above, rule.score_below)

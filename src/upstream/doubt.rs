@@ -9,30 +9,102 @@ use crate::message::{Hop, Message, registered_domain};
 /// The words for a stamp that a filter itself marks as outgoing.
 pub const OUTBOUND: &str = "It is marked as a check on outgoing mail, so it is probably the sender's filter and not yours.";
 
-/// These add their headers at the bottom, so their position shows nothing.
+const HIGHER_COPY: &str = "Your provider's copy of this header stands higher up, so this one may have come with the message.";
+const HARSHER_COPY: &str =
+    "Another copy of this header is harsher, so this one may have come with the message.";
+const EARLIER_LINES: &str =
+    "It stands among the lines that were written before the message reached your provider.";
+const FOREIGN_STAMP: &str =
+    "whyspam writes its headers at the top, so this one came with the message.";
+
+/// These add their headers at the bottom, or just below their Received line.
 const APPENDERS: &[&str] = &["declude", "imail", "puremessage", "retarus", "microsoft"];
 
 pub fn mark(message: &Message, verdicts: &mut [Verdict]) {
-    let Some(origin) = message.route.origin() else {
+    let Some(entry) = message.route.entry() else {
         return;
     };
-    let is_above = |verdict: &Verdict| verdict.headers.first() < Some(&origin.header);
+    let place = |verdict: &Verdict| verdict.headers.first().copied();
+    let is_above = |verdict: &Verdict| place(verdict) < Some(entry.header);
     let above = verdicts.iter().filter(|verdict| is_above(verdict));
     let ours: Vec<String> = above.map(|verdict| verdict.system.clone()).collect();
-    for verdict in verdicts {
+    for verdict in verdicts.iter_mut() {
         if verdict.doubt.is_none() && !is_above(verdict) {
-            verdict.doubt = judge(message, origin, verdict, ours.contains(&verdict.system));
+            verdict.doubt = judge(message, entry, verdict, ours.contains(&verdict.system));
         }
     }
+    // Position cannot choose between two copies below the handover, but no sender forges the harsher.
+    let rank = |verdict: &Verdict| {
+        let at = place(verdict).filter(|_| !is_above(verdict) && verdict.doubt.is_none())?;
+        let kind = (
+            verdict.system.clone(),
+            message.headers[at].name.to_ascii_lowercase(),
+        );
+        Some((kind, (verdict.spam, verdict.score, verdict.probability)))
+    };
+    let copies: Vec<_> = verdicts.iter().filter_map(rank).collect();
+    for verdict in verdicts {
+        if let Some((kind, harshness)) = rank(verdict)
+            && copies
+                .iter()
+                .any(|copy| copy.0 == kind && copy.1 > harshness)
+        {
+            verdict.doubt = Some(HARSHER_COPY.into());
+        }
+    }
+}
+
+/// Why the sender may have written one header that a filter also writes. A believed verdict can
+/// have picked up such a header, and a lone or surplus one belongs to no verdict.
+pub fn about_header<'v>(
+    message: &Message,
+    verdicts: &'v [Verdict],
+    index: usize,
+) -> Option<&'v str> {
+    let own = (verdicts.iter()).find(|verdict| verdict.headers.contains(&index));
+    if let Some(doubt) = own.and_then(|verdict| verdict.doubt.as_deref()) {
+        return Some(doubt);
+    }
+    let entry = message.route.entry().filter(|hop| hop.header < index)?;
+    let name = &message.headers.get(index)?.name;
+    if text::after(name, "x-whyspam-").is_some() {
+        return Some(FOREIGN_STAMP);
+    }
+    let read = verdicts.iter().flat_map(|verdict| &verdict.headers);
+    let highest = read.filter(|&&at| message.headers[at].is(name)).min()?;
+    if *highest < entry.header {
+        Some(HIGHER_COPY)
+    } else if own.is_none() {
+        Some("It repeats a filter's header, so the sender could have written it.")
+    } else {
+        is_among_earlier_lines(message, entry, index).then_some(EARLIER_LINES)
+    }
+}
+
+/// Between two Received lines from below the provider's, where no later server writes.
+fn is_among_earlier_lines(message: &Message, entry: &Hop, index: usize) -> bool {
+    let hops = &message.route.hops;
+    let above = hops.partition_point(|hop| hop.header < index);
+    above < hops.len()
+        && hops[..above]
+            .last()
+            .is_some_and(|hop| hop.header > entry.header)
 }
 
 fn judge(message: &Message, origin: &Hop, verdict: &Verdict, repeated: bool) -> Option<String> {
     let hops = &message.route.hops;
     let (inside, outside) = hops.split_at(hops.partition_point(|hop| hop.header <= origin.header));
+    let place = *verdict.headers.first()?;
+    if verdict.system == "whyspam" {
+        return Some(FOREIGN_STAMP.into());
+    }
+    let is_early = is_among_earlier_lines(message, origin, place);
     if let Some(host) = named_host(message, verdict) {
         let mut ours = inside.iter().filter_map(|hop| hop.by.as_deref());
+        // Anyone can name the provider's host, so that excuses only a place where it might write.
         if ours.any(|name| same_site(name, host)) {
-            return None;
+            let doubt = is_early.then_some(EARLIER_LINES);
+            return doubt.or(repeated.then_some(HIGHER_COPY)).map(Into::into);
         }
         let sender = [&origin.helo, &origin.reverse_name];
         let mut theirs = outside.iter().map(|hop| &hop.by).chain(sender).flatten();
@@ -44,17 +116,13 @@ fn judge(message: &Message, origin: &Hop, verdict: &Verdict, repeated: bool) -> 
             ));
         }
     }
-    if APPENDERS.contains(&verdict.system.as_str()) {
+    let is_at_bottom = outside.iter().all(|hop| hop.header < place);
+    let reason = if is_early {
+        EARLIER_LINES
+    } else if APPENDERS.contains(&verdict.system.as_str()) || is_at_bottom && !repeated {
         return None;
-    }
-    let place = *verdict.headers.first()?;
-    let lower = outside.iter().filter(|hop| hop.header > place).count();
-    let reason = if lower == 0 && repeated {
-        "Your provider's copy of this header stands higher up, so this one may have come with the message."
-    } else if lower == 0 {
-        return None;
-    } else if lower < outside.len() {
-        "It stands among the lines that were written before the message reached your provider."
+    } else if is_at_bottom {
+        HIGHER_COPY
     } else {
         "It stands just below the point where the message reached your provider, so the sending \
          server may have added it. Some providers do put their own there."
@@ -131,6 +199,35 @@ mod tests {
         let on = |host| format!("X-Spam-Checker-Version: SpamAssassin 4.0.0 on {host}\n");
         assert!(!doubted(&[OURS, &on("scan.example.com"), CLEAN, THEIRS]));
         assert!(doubted(&[OURS, THEIRS, &on("out.example.org"), CLEAN]));
+    }
+
+    #[test]
+    fn naming_the_provider_does_not_excuse_a_place_where_it_never_writes() {
+        let host = "X-Spam-Checker-Version: SpamAssassin 4.0.0 on mx.example.com\n";
+        assert!(doubted(&[OURS, THEIRS, host, CLEAN, THEIRS]));
+        assert!(
+            verdicts(&[JUNK, OURS, THEIRS, host, CLEAN])[1]
+                .doubt
+                .is_some()
+        );
+        let microsoft = "X-Forefront-Antispam-Report: SCL:-1;SFV:SKN;\n";
+        assert!(doubted(&[OURS, THEIRS, microsoft, THEIRS]));
+        assert!(!doubted(&[OURS, THEIRS, microsoft]));
+    }
+
+    #[test]
+    fn of_two_copies_below_the_handover_the_harsher_is_believed() {
+        for lines in [[OURS, CLEAN, JUNK], [OURS, JUNK, CLEAN]] {
+            let found = verdicts(&lines);
+            assert!(found[0].spam == Some(true) && found[0].doubt.is_none());
+            assert!(found[1].doubt.is_some());
+        }
+    }
+
+    #[test]
+    fn our_own_stamp_stands_at_the_top() {
+        let stamp = "X-Whyspam-Status: No, score=-9 threshold=5\n";
+        assert!(!doubted(&[stamp, OURS]) && doubted(&[OURS, stamp]));
     }
 
     #[test]

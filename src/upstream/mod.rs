@@ -29,6 +29,7 @@ mod whyspam;
 #[cfg(test)]
 mod tests;
 
+pub use doubt::about_header as doubt_about_header;
 pub use puremessage::gauge_probability;
 
 use crate::message::Message;

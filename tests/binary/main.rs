@@ -20,4 +20,5 @@ mod spamassassin;
 mod stamp;
 #[path = "../support/mod.rs"]
 mod support;
+mod trust;
 mod watch;
