@@ -34,6 +34,14 @@ impl Store {
         Ok(())
     }
 
+    pub fn forget_delivery(&self, seen: &Sighting) -> Result<()> {
+        self.connection.execute(
+            "DELETE FROM deliveries WHERE account = ? AND folder = ? AND validity = ? AND id = ?",
+            params![seen.account, seen.folder, seen.validity, seen.id],
+        )?;
+        Ok(())
+    }
+
     /// Whether `watch` acted on it under another id, so that an undo or another client has brought
     /// it back. The same bytes with a new arrival time are a second delivery, unless the action was undone.
     pub fn has_come_back(&self, seen: &Sighting) -> Result<bool> {

@@ -2,6 +2,7 @@ use crate::support::{
     Daemon, OFFLINE, Whyspam,
     dovecot::{Dovecot, Options},
     mail,
+    proxy::{Fate, Proxy},
     terminal::Terminal,
 };
 use std::{
@@ -272,4 +273,86 @@ fn a_renumbered_folder_keeps_its_old_mail() {
     client.uid_mv("1", "Box").unwrap();
     whyspam.run(&arguments);
     assert_eq!(server.messages("Junk", "ALL"), [bad("New").as_bytes()]);
+}
+
+#[test]
+fn a_restored_folder_is_noticed_although_its_validity_is_the_same() {
+    let mut server = Dovecot::start(Options::default());
+    let whyspam = Whyspam::new(&(server.config() + JUNK_RULE));
+    server.append("INBOX", [bad("Old")]);
+    let uids = server.path("mail/dovecot-uidlist");
+    whyspam.run(APPLY);
+    let backup = std::fs::read(&uids).unwrap();
+    server.append("INBOX", [bad("First")]);
+    assert_eq!(whyspam.json(APPLY)[0]["uid"], 2);
+    server.restart(|server| {
+        std::fs::write(&uids, backup).unwrap();
+        for index in [
+            "index",
+            "index.log",
+            "index.cache",
+            "list.index",
+            "list.index.log",
+        ] {
+            std::fs::remove_file(server.path(&format!("mail/dovecot.{index}"))).ok();
+        }
+    });
+    server.append("INBOX", [bad("The second")]);
+    let lines = whyspam.json(APPLY);
+    assert!(lines.len() == 1 && lines[0]["uid"] == 2, "{lines:?}");
+    assert_eq!(
+        server.messages("INBOX", "UNDELETED"),
+        [bad("Old").as_bytes()]
+    );
+}
+
+#[test]
+fn two_watchers_deal_with_each_message_once() {
+    let server = Dovecot::start(Options::default());
+    let whyspam = Whyspam::new(&(server.config() + JUNK_RULE));
+    let watch = Watch::start(&whyspam);
+    let other = Watch::start(&whyspam);
+    for round in 0..3 {
+        let kept = mail("", &format!("Kept {round}"), "Hello.");
+        server.append("INBOX", [kept, bad(&format!("Bad {round}"))]);
+    }
+    let mut said = whyspam.run(APPLY);
+    for Watch(daemon, lines) in [watch, other] {
+        Watch(daemon, mpsc::channel().1).terminate();
+        said.extend(lines);
+    }
+    for subject in ["Kept 0", "Kept 1", "Kept 2", "Bad 0", "Bad 1", "Bad 2"] {
+        assert_eq!(said.matches(subject).count(), 1, "{said}");
+    }
+    assert_eq!(server.messages("Junk", "ALL").len(), 3);
+}
+
+#[test]
+fn a_passing_refusal_is_tried_again_and_holds_up_nothing() {
+    for refused in ["UID FETCH 1 ", "UID MOVE 1 "] {
+        let server = Dovecot::start(Options::default());
+        let proxy = Proxy::start(&server, false);
+        let port = |port| format!("port = {port}");
+        let config = (server.config()).replace(&port(server.port), &port(proxy.port));
+        let whyspam = Whyspam::new(&(config + JUNK_RULE));
+        whyspam.run(APPLY);
+        proxy.follow(move |command, _| {
+            let is_listing = command.contains("FETCH") && !command.contains("BODY.PEEK[]");
+            match command.starts_with(refused) && !is_listing {
+                true => Fate::Refuse("NO [UNAVAILABLE] Server error - Please try again later"),
+                false => Fate::Pass,
+            }
+        });
+        server.append("INBOX", [bad("Refused")]);
+        assert!(whyspam.error(APPLY).contains("will be tried again"));
+        server.append("INBOX", [bad("Later")]);
+        // Its body is fetched alone only if nothing newer is there.
+        whyspam.feed(APPLY, "");
+        let junk = server.messages("Junk", "ALL");
+        assert!(junk.contains(&bad("Later").into_bytes()), "{refused}");
+        proxy.behave();
+        whyspam.run(APPLY);
+        assert_eq!(server.messages("Junk", "ALL").len(), 2, "{refused}");
+        assert_eq!(whyspam.run(APPLY), "");
+    }
 }

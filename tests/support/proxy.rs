@@ -31,6 +31,8 @@ pub enum Fate {
     Stall,
     /// Sends this to the client, and carries on.
     Inject(&'static str),
+    /// Answers with this in the server's place.
+    Refuse(&'static str),
     /// Sends this to the client, and cuts.
     CutWith(&'static str),
 }
@@ -90,7 +92,13 @@ fn relay(
         let line = read_line(&mut client)?;
         let (tag, command) = line.trim_end().split_once(' ').unwrap();
         let script = script.lock().unwrap().clone();
-        suffer(script(command, Moment::Before), &mut client, "")?;
+        match script(command, Moment::Before) {
+            Fate::Refuse(reply) => {
+                (client.get_mut()).write_all(format!("{tag} {reply}\r\n").as_bytes())?;
+                continue;
+            }
+            fate => suffer(fate, &mut client, "")?,
+        }
         server.get_mut().write_all(line.as_bytes())?;
         let mut reply = read_reply(&mut server, tag)?;
         if hides_new_uids {
@@ -104,7 +112,7 @@ fn relay(
 /// Fails if that is the end of the connection.
 fn suffer(fate: Fate, client: &mut BufReader<impl Read + Write>, reply: &str) -> Result<()> {
     match fate {
-        Fate::Pass | Fate::Cut => {}
+        Fate::Pass | Fate::Cut | Fate::Refuse(_) => {}
         Fate::CutHalfway => client
             .get_mut()
             .write_all(&reply.as_bytes()[..reply.len() / 2])?,

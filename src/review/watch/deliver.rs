@@ -5,7 +5,10 @@ use crate::{
     config::Fate,
     explain::Explanation,
     learn,
-    mailbox::{DELETED, Disconnected, Entry, Folder, Id, Renumbered, Role, find_folder, has_flag},
+    mailbox::{
+        DELETED, Disconnected, Entry, Folder, Id, Renumbered, Role, Unavailable, find_folder,
+        has_flag,
+    },
     review::{
         delivery::{self, Ruling},
         moves::{self, Act, Selection},
@@ -35,8 +38,8 @@ pub struct Step {
     pub to: Option<String>,
 }
 
-/// The message is not at fault, so it is to be tried again.
-pub fn is_passing(error: &anyhow::Error) -> bool {
+/// The next message would fare no better, so the bookmark stays where it is.
+pub fn stops_the_round(error: &anyhow::Error) -> bool {
     error.is::<Disconnected>()
         || error.is::<Renumbered>()
         || error.is::<moves::Busy>()
@@ -100,7 +103,14 @@ impl Watcher<'_> {
             self.session.store.record_delivery(&seen, None)?;
             for act in acts {
                 // Not `decide`: these are not the user's verdicts, and teach nothing.
-                let outcome = self.session.perform(&act, &selection)?;
+                let outcome = self.session.perform(&act, &selection);
+                if let Err(error) = &outcome
+                    && (error.is::<Renumbered>() || error.is::<Unavailable>())
+                {
+                    // It never left, so under another id it must not count as put back.
+                    self.session.store.forget_delivery(&seen)?;
+                }
+                let outcome = outcome?;
                 self.session
                     .store
                     .record_delivery(&seen, Some(outcome.action))?;

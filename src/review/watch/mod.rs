@@ -5,16 +5,20 @@ mod deliver;
 
 pub use deliver::{Delivery, Step};
 
-use super::{Engine, Lookout, Session, Workspace, scan};
+use super::{Engine, Lookout, Session, Workspace, moves, scan};
 use crate::{
     config::DeliveryRule,
-    mailbox::{Disconnected, Entry, Folder, Listing, Role, Stop},
+    mailbox::{Disconnected, Entry, Folder, Listing, Role, Stop, Unavailable},
     message::Listed,
     text,
 };
 use anyhow::Result;
-use bookmark::Bookmark;
+use bookmark::{Bookmark, MAX_TRIES};
 use rayon::prelude::*;
+use std::time::Duration;
+
+/// IDLE does not end when a postponed message is due, so until then the folder is polled.
+const POLL_WHILE_POSTPONED: Duration = Duration::from_secs(15);
 
 pub enum News {
     Delivered(Delivery),
@@ -44,6 +48,8 @@ pub struct Watcher<'a> {
     bookmark: Option<Bookmark>,
     lookout: Lookout,
     has_connected: bool,
+    /// The last that was said about gaps in the listing.
+    caveat: Option<String>,
 }
 
 type Tell<'a> = &'a dyn Fn(News);
@@ -76,6 +82,7 @@ impl<'a> Watcher<'a> {
             bookmark: None,
             lookout: Lookout::new(config.watch.poll(), stop),
             has_connected: false,
+            caveat: None,
         })
     }
 
@@ -83,7 +90,10 @@ impl<'a> Watcher<'a> {
     pub fn run(mut self, tell: Tell) -> Result<()> {
         let mut outcome = self.follow(tell);
         while let Err(error) = outcome {
-            if self.orders.once || !(self.has_connected || error.is::<Disconnected>()) {
+            let may_pass = error.is::<Disconnected>()
+                || error.is::<Unavailable>()
+                || error.is::<moves::Busy>();
+            if self.orders.once || !(self.has_connected || may_pass) {
                 return Err(error);
             }
             self.lookout.back_off(|delay| {
@@ -122,10 +132,7 @@ impl<'a> Watcher<'a> {
             return self.catch_up(&folder, tell);
         }
         let mut is_announced = false;
-        while self
-            .lookout
-            .next_change(self.session.mailbox.as_mut(), &folder.name)?
-        {
+        while self.wait(&folder)? {
             self.catch_up(&folder, tell)?;
             self.has_connected = true;
             if !std::mem::replace(&mut is_announced, true) {
@@ -133,6 +140,15 @@ impl<'a> Watcher<'a> {
             }
         }
         Ok(())
+    }
+
+    /// Until there may be something to do. False if stopped.
+    fn wait(&mut self, folder: &Folder) -> Result<bool> {
+        let Some(pause) = self.bookmark.as_ref().and_then(Bookmark::next_try) else {
+            return (self.lookout).next_change(self.session.mailbox.as_mut(), &folder.name);
+        };
+        self.lookout.stop.sleep(pause.min(POLL_WHILE_POSTPONED));
+        Ok(!self.lookout.stop.is_raised())
     }
 
     fn bookmark_key(&self, folder: &Folder) -> String {
@@ -155,7 +171,8 @@ impl<'a> Watcher<'a> {
 
     /// The bookmark, and a listing that holds at least everything after it.
     fn look(&mut self, folder: &Folder, tell: Tell) -> Result<(Bookmark, Listing)> {
-        if self.bookmark.is_none() {
+        // Another process may have moved it on.
+        if self.orders.apply || self.bookmark.is_none() {
             let stored = self.session.store.setting(&self.bookmark_key(folder))?;
             self.bookmark = stored.and_then(|json| serde_json::from_str(&json).ok());
         }
@@ -170,23 +187,36 @@ impl<'a> Watcher<'a> {
             )));
             return Ok((bookmark, listing));
         };
-        let listing = mailbox.list_after(name, bookmark.last_uid)?;
-        if listing.validity == bookmark.validity {
+        let mut listing = mailbox.list_after(name, bookmark.list_after())?;
+        if bookmark.needs_whole_folder(&listing) || bookmark.is_outdated_by(&listing) {
+            listing = mailbox.list(name)?;
+        }
+        if !bookmark.is_outdated_by(&listing) {
             return Ok((bookmark, listing));
         }
-        let listing = mailbox.list(name)?;
-        tell(News::Note(format!(
-            "The server has renumbered {name}, so arrival times decide what is new."
-        )));
-        Ok((bookmark.renumbered(&listing), listing))
+        let renumbered = bookmark.renumbered(&listing);
+        tell(News::Note(match renumbered {
+            Some(_) => {
+                format!("The server has renumbered {name}, so arrival times decide what is new.")
+            }
+            None => format!(
+                "The server has renumbered {name} and its arrival times look reset: leaving the {} in it alone.",
+                text::count(listing.entries.len(), "message")
+            ),
+        }));
+        let bookmark = renumbered.unwrap_or_else(|| Bookmark::at_end_of(&listing));
+        Ok((bookmark, listing))
     }
 
     fn catch_up(&mut self, folder: &Folder, tell: Tell) -> Result<()> {
+        // Watchers of one folder take turns, each from where the last left the bookmark.
+        let _turn = moves::wait_for_lock(&self.session.store, &self.bookmark_key(folder))?;
         let (mut bookmark, listing) = self.look(folder, tell)?;
-        let new = listing
-            .entries
-            .iter()
-            .filter(|entry| bookmark.is_new(&entry.id));
+        self.mention_gaps(folder, &bookmark, &listing, tell);
+        // Whoever starts each run with `--once` sets the pace of its tries.
+        let is_due = |id| self.orders.once || !bookmark.is_resting(id);
+        let new = (listing.entries.iter())
+            .filter(|entry| bookmark.is_new(&entry.id) && is_due(&entry.id));
         let mut new: Vec<Entry> = new.cloned().collect();
         new.sort_by(|a, b| (a.arrived, &a.id).cmp(&(b.arrived, &b.id)));
         let mut waiting = new.as_slice();
@@ -197,28 +227,34 @@ impl<'a> Watcher<'a> {
             let fetched = scan::fetch(mailbox, &folder.name, listing.validity, batch.to_vec())?;
             let (engine, in_junk) = (&self.engine, folder.role == Some(Role::Junk));
             let explained: Vec<_> = (fetched.into_par_iter())
-                .map(|(entry, bytes)| {
-                    (
-                        entry,
-                        bytes.and_then(|bytes| engine.explain(bytes, in_junk)),
-                    )
-                })
+                .map(|(entry, bytes)| (entry, bytes.map(|bytes| engine.explain(bytes, in_junk))))
                 .collect();
             for (entry, explanation) in explained {
                 if self.lookout.stop.is_raised() {
                     return Ok(());
                 }
-                let delivered = explanation.and_then(|explanation| {
+                let is_unread = explanation.is_err();
+                let delivered = explanation.flatten().and_then(|explanation| {
                     self.deliver(folder, listing.validity, &entry, &explanation)
                 });
+                let stays = format!("{} stays in {}", entry.id, folder.name);
                 let news = match delivered {
-                    Ok(delivery) => News::Delivered(delivery),
-                    Err(error) if deliver::is_passing(&error) => return Err(error),
+                    Ok(delivery) => {
+                        bookmark.pass(&entry);
+                        News::Delivered(delivery)
+                    }
+                    Err(error) if deliver::stops_the_round(&error) => return Err(error),
+                    Err(error) if is_unread || error.is::<Unavailable>() => {
+                        News::Trouble(match bookmark.postpone(&entry) {
+                            true => format!("{stays} for now, and will be tried again: {error:#}"),
+                            false => format!("{stays} after {MAX_TRIES} tries: {error:#}"),
+                        })
+                    }
                     Err(error) => {
-                        News::Trouble(format!("{} stays in {}: {error:#}", entry.id, folder.name))
+                        bookmark.pass(&entry);
+                        News::Trouble(format!("{stays}: {error:#}"))
                     }
                 };
-                bookmark.pass(&entry);
                 self.advance(folder, &bookmark)?;
                 tell(news);
             }
@@ -226,6 +262,24 @@ impl<'a> Watcher<'a> {
         }
         bookmark.close(&listing);
         self.advance(folder, &bookmark)
+    }
+
+    /// Says, once, that new mail may lie outside the listing.
+    fn mention_gaps(
+        &mut self,
+        folder: &Folder,
+        bookmark: &Bookmark,
+        listing: &Listing,
+        tell: Tell,
+    ) {
+        let is_all_new = (listing.entries.iter()).all(|entry| bookmark.is_new(&entry.id));
+        let caveat = (listing.caveat(&folder.name)).filter(|_| is_all_new || listing.withheld > 0);
+        if caveat != self.caveat {
+            caveat
+                .iter()
+                .for_each(|text| tell(News::Note(text.clone())));
+            self.caveat = caveat;
+        }
     }
 
     /// Takes in the folders, lists and lessons as they are now.
