@@ -149,6 +149,12 @@ pub fn suggestion<'n>(wanted: &str, known: impl IntoIterator<Item = &'n str>) ->
         .unwrap_or_default()
 }
 
+/// Says that a server has asked for a pause.
+pub fn pause(length: std::time::Duration) -> String {
+    let seconds = length.as_secs_f64().ceil() as i64;
+    format!("the server is throttling; waiting {}", duration(seconds))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

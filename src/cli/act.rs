@@ -1,24 +1,26 @@
 //! `move`, `release`, `junk`, `trash` and `undo`.
 
-use super::{Context, args::Messages, ask, output};
+use super::{Context, args::Targets, ask, output};
 use crate::{
     mailbox::Role,
     review::{
         JUNK_MOVE_WARNING, ReviewStyle, Session,
-        moves::{Act, Outcome},
+        moves::{Act, Outcome, Selection},
     },
+    text,
 };
-use anyhow::{Context as _, Result};
+use anyhow::{Context as _, Result, ensure};
 use serde_json::json;
 
-pub fn perform(context: &Context, messages: &Messages, act: Act) -> Result<()> {
-    let (mut session, selection) = context.selection(messages)?;
+pub fn perform(context: &Context, targets: &Targets, act: Act) -> Result<()> {
+    let (mut session, selection) = context.selection(&targets.messages)?;
+    confirm(targets, &act, &selection)?;
     report(context, Some(&act), &session.decide(&act, &selection)?)
 }
 
 /// To the review folder, after saying once what that can teach a server.
-pub fn set_aside(context: &Context, messages: &Messages) -> Result<()> {
-    let (mut session, selection) = context.selection(messages)?;
+pub fn set_aside(context: &Context, targets: &Targets) -> Result<()> {
+    let (mut session, selection) = context.selection(&targets.messages)?;
     let from_junk = session
         .mailbox
         .folders()?
@@ -27,8 +29,9 @@ pub fn set_aside(context: &Context, messages: &Messages) -> Result<()> {
     let mut act = Act::Move {
         to: session.review_folder().into(),
     };
+    confirm(targets, &act, &selection)?;
     if from_junk && session.review_style()?.is_none() {
-        if ask::is_possible() {
+        if ask::is_possible() && !targets.yes {
             ask::tell(JUNK_MOVE_WARNING);
             if ask::yes("Mark in place instead? (Next time, use --in-place.)", false)? {
                 act = Act::MarkForReview;
@@ -43,6 +46,31 @@ pub fn set_aside(context: &Context, messages: &Messages) -> Result<()> {
         })?;
     }
     report(context, Some(&act), &session.decide(&act, &selection)?)
+}
+
+/// A forgotten `--uid` should not empty a folder.
+fn confirm(targets: &Targets, act: &Act, selection: &Selection) -> Result<()> {
+    let count = selection.ids.len();
+    if targets.yes || count == 0 || !targets.messages.is_whole_folder() || !ask::is_possible() {
+        return Ok(());
+    }
+    let all = format!(
+        "all of {} ({})",
+        selection.folder,
+        text::count(count, "message")
+    );
+    let question = match act {
+        Act::Move { to } => format!("Move {all} to {to}?"),
+        Act::Release => format!("Release {all} to the inbox?"),
+        Act::MarkSpam => format!("Mark {all} as spam?"),
+        Act::Trash => format!("Move {all} to Trash?"),
+        Act::MarkForReview | Act::Flag(_) => format!("Mark {all} for review?"),
+    };
+    ensure!(
+        ask::yes(&question, false)?,
+        "nothing was changed. Choose messages with --uid"
+    );
+    Ok(())
 }
 
 pub fn undo(context: &Context) -> Result<()> {

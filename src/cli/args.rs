@@ -104,7 +104,7 @@ pub enum Command {
     })]
     Move {
         #[command(flatten)]
-        messages: Messages,
+        messages: Targets,
         /// The folder to move them to, which is created if need be
         #[arg(long, value_name = "FOLDER")]
         to: Option<String>,
@@ -116,17 +116,17 @@ pub enum Command {
     #[command(after_help = examples! {
         "whyspam release --folder Junk --uid 7" "Rescue one message";
     })]
-    Release(Messages),
+    Release(Targets),
     /// Move messages to Junk, as spam
     #[command(after_help = examples! {
         "whyspam junk --folder INBOX --uid 12" "Junk what the gateway missed";
     })]
-    Junk(Messages),
+    Junk(Targets),
     /// Move messages to Trash
     #[command(after_help = examples! {
         "whyspam trash --folder Junk --uid 1:200" "Clear out old spam";
     })]
-    Trash(Messages),
+    Trash(Targets),
     /// Take back the last action
     #[command(after_help = examples! {
         "whyspam undo" "Each run goes one action further back";
@@ -275,14 +275,38 @@ pub struct Messages {
     /// A folder of the account
     #[arg(long, value_name = "NAME")]
     pub folder: Option<String>,
-    /// Only these messages of the folder, such as 1,5:9
+    /// Only these messages of the folder, such as 1,5:9; * is the highest
     #[arg(long, value_name = "UIDS", requires = "folder", conflicts_with = "paths", value_delimiter = ',', value_parser = uid_range)]
     pub uid: Vec<RangeInclusive<u32>>,
 }
 
+/// Messages to change.
+#[derive(Args)]
+pub struct Targets {
+    #[command(flatten)]
+    pub messages: Messages,
+    /// Act on a whole folder without asking first
+    #[arg(long, short)]
+    pub yes: bool,
+}
+
+/// Stands for IMAP's `*`.
+pub const HIGHEST_UID: u32 = u32::MAX;
+
+impl Messages {
+    pub fn is_whole_folder(&self) -> bool {
+        let is_all =
+            |range: &RangeInclusive<u32>| *range.start() <= 1 && *range.end() == HIGHEST_UID;
+        match self.folder {
+            Some(_) => self.uid.is_empty() || self.uid.iter().any(is_all),
+            None => self.paths.iter().any(|path| path.is_dir()),
+        }
+    }
+}
+
 fn uid_range(text: &str) -> Result<RangeInclusive<u32>, &'static str> {
     let number = |text: &str| match text.trim() {
-        "*" if text.len() == 1 => Ok(u32::MAX),
+        "*" => Ok(HIGHEST_UID),
         digits => digits.parse().map_err(|_| "write UIDs like 1,5:9"),
     };
     let (first, last) = text.split_once(':').unwrap_or((text, text));

@@ -5,10 +5,12 @@ use crate::{
     text,
 };
 use anyhow::{Context, Result};
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::{ProgressBar, ProgressStyle, WeakProgressBar};
 use std::{
     fmt::{self, Display},
     io::{self, IsTerminal, Write},
+    sync::{Mutex, Once, PoisonError},
+    time::Duration,
 };
 
 /// The reader of our output has gone, as `head` does. That is no failure.
@@ -51,14 +53,32 @@ pub fn warn(sentence: impl AsRef<str>) {
     );
 }
 
+/// The newest progress bar, on which a pause is shown.
+static BAR: Mutex<Option<WeakProgressBar>> = Mutex::new(None);
+
 /// Shows on standard error, and only when that is a terminal.
 pub fn progress(total: usize, doing: &str) -> ProgressBar {
-    let style = ProgressStyle::with_template("{msg} {wide_bar} {pos}/{len} {eta}")
+    let style = ProgressStyle::with_template("{msg}{prefix} {wide_bar} {pos}/{len} {eta}")
         .unwrap_or_else(|_| ProgressStyle::default_bar());
-    ProgressBar::new(total as u64)
+    let bar = ProgressBar::new(total as u64)
         .with_style(style)
         .with_message(text::clean(doing).into_owned())
-        .with_finish(indicatif::ProgressFinish::AndClear)
+        .with_finish(indicatif::ProgressFinish::AndClear);
+    *BAR.lock().unwrap_or_else(PoisonError::into_inner) = Some(bar.downgrade());
+    bar
+}
+
+/// On the progress bar while the pause lasts. Without one, it is said once.
+pub fn show_pause(pause: Option<Duration>) {
+    static SAID: Once = Once::new();
+    let bar = BAR.lock().ok().and_then(|bar| bar.as_ref()?.upgrade());
+    match (bar.filter(|bar| !bar.is_hidden()), pause.map(text::pause)) {
+        (Some(bar), pause) => {
+            bar.set_prefix(pause.map(|text| format!(" ({text})")).unwrap_or_default())
+        }
+        (None, Some(pause)) => SAID.call_once(|| warn(pause)),
+        (None, None) => {}
+    }
 }
 
 #[derive(Debug, Clone, Copy)]

@@ -13,7 +13,8 @@ use crate::{
         uses_spamassassin,
     },
     mailbox::{Entry, Id},
-    review::{Engine, Lines, Row, Scores, scan},
+    review::{Engine, Lines, Row, Scores, moves::Selection, scan},
+    store::{Earlier, Shown},
     text,
 };
 use anyhow::{Result, ensure};
@@ -47,6 +48,7 @@ impl Labels {
             session,
             folder,
             listing,
+            ..
         }: &Source,
     ) -> Self {
         let path = |entry: &Entry| {
@@ -81,10 +83,12 @@ impl Labels {
 
 pub fn explain(context: &Context, messages: &Messages, unfold: bool) -> Result<()> {
     let (source, printer) = (context.source(messages)?, Printer::new());
+    let selection = source.selection()?;
     let labels = Labels::new(messages, &source);
     print_each(
         context,
         source,
+        Some(&selection),
         |_| None,
         |engine, entry, explanation| {
             let explanation = explanation.ok()?;
@@ -147,7 +151,7 @@ pub fn scan(context: &Context, messages: &Messages) -> Result<()> {
     let layout = (!context.options.json)
         .then(|| format!("{printer:?} {id_width} {}", text::local_time(0, "%Q %z")));
     let cached = |scores: Scores| scores.lines(layout.as_deref());
-    print_each(context, source, cached, |_, entry, explanation| {
+    print_each(context, source, None, cached, |_, entry, explanation| {
         // A stored message that cannot be read is still listed, so that it can be acted on.
         if explanation.is_err() && labels.folder.is_none() {
             return None;
@@ -161,7 +165,7 @@ pub fn scan(context: &Context, messages: &Messages) -> Result<()> {
         Some(
             printer.line(
                 &Line::new(Tone::Dim, text::fit(tail, id_width))
-                    .then(Row::new(entry, explanation).line(row_width)),
+                    .then(Row::new(entry, None, explanation).line(row_width)),
             ),
         )
     })
@@ -174,17 +178,21 @@ fn id_text(id: &Id) -> String {
     }
 }
 
-/// What to print for a message, and why it could not be read.
-type Printed = (Option<String>, Option<String>);
+struct Printed {
+    shown: Shown,
+    text: Option<String>,
+    /// Why the message could not be read.
+    failure: Option<String>,
+}
 
 /// Prints what `render` makes of each message. One that cannot be read fails the command, but only at the end.
 fn print_each(
     context: &Context,
     mut source: Source,
+    held_to: Option<&Selection>,
     cached: impl FnOnce(Scores) -> Option<Lines>,
     render: impl Fn(&Engine, &Entry, Result<&Explanation, &anyhow::Error>) -> Option<String> + Sync,
 ) -> Result<()> {
-    const BUFFER_BYTES: usize = 1 << 15;
     let (engine, in_junk, total) = (
         context.engine()?,
         source.in_junk(),
@@ -201,57 +209,74 @@ fn print_each(
     } else {
         indicatif::ProgressBar::hidden()
     };
-    let (mut buffer, mut failures) = (String::new(), Vec::new());
     let work = |entry: &Entry, bytes: Result<Vec<u8>>| {
+        let shown = scan::shown(entry, &bytes);
         let explanation = bytes.and_then(|bytes| engine.explain(bytes, in_junk));
-        (
-            render(&engine, entry, explanation.as_ref()),
-            explanation
-                .err()
+        Printed {
+            shown,
+            text: render(&engine, entry, explanation.as_ref()),
+            failure: (explanation.err())
                 .map(|error| format!("cannot read {}: {error:#}", entry.id)),
-        )
-    };
-    let scores = source
-        .session
-        .scores(&engine, &source.folder, source.listing.validity);
-    let lines = scores.and_then(cached);
-    let recall = |entries: &[Entry]| {
-        let known = lines.iter().flat_map(|lines| lines.recall(entries));
-        known
-            .map(|line| line.map(|line| (Some(line), None)))
-            .collect()
-    };
-    let keep = |fresh: &[(Id, Printed)]| {
-        if let Some(lines) = &lines {
-            let sound = fresh.iter().filter(|(_, (_, failure))| failure.is_none());
-            lines.keep(sound.filter_map(|(id, (line, _))| Some((id, line.as_ref()?))));
         }
     };
+    let (session, folder, listing) = (&mut source.session, &source.folder, &source.listing);
+    let lines = session
+        .scores(&engine, folder, listing.validity)
+        .and_then(cached);
+    let recall = |entries: &[Entry]| {
+        let known = lines.iter().flat_map(|lines| lines.recall(entries));
+        let printed = |(entry, known): (&Entry, Option<_>)| {
+            known.map(|(digest, line)| Printed {
+                shown: (entry.id.clone(), Some(digest)),
+                text: Some(line),
+                failure: None,
+            })
+        };
+        entries.iter().zip(known).map(printed).collect()
+    };
+    let keep = |fresh: &[Printed]| {
+        if let Some(lines) = &lines {
+            let sound = fresh.iter().filter(|printed| printed.failure.is_none());
+            lines.keep(sound.filter_map(|Printed { shown, text, .. }| {
+                Some((&shown.0, shown.1?, text.as_ref()?))
+            }));
+        }
+    };
+    let (mut failures, mut unrecorded) = (Vec::new(), None);
+    let (place, store) = (
+        (&*session.key, &*folder.name, listing.validity),
+        &mut session.store,
+    );
+    let (failed, fault, bar) = (&mut failures, &mut unrecorded, &progress);
+    let emit = move |batch: Vec<Printed>| {
+        bar.inc(batch.len() as u64);
+        let (mut shown, mut text) = (Vec::new(), String::new());
+        for printed in batch {
+            if let (Some(selection), (id, digest @ Some(_))) = (held_to, &printed.shown) {
+                selection.confirm(id, *digest)?;
+            }
+            shown.push(printed.shown);
+            text.extend(printed.text);
+            failed.extend(printed.failure);
+        }
+        if fault.is_none() {
+            *fault = store.record_shown(place, &shown, Earlier::Replace).err();
+        }
+        output::write(text)
+    };
+    let mailbox = session.mailbox.as_mut();
     let scanned = engine.lookups.widely(|| {
-        scan::each_unless_known(
-            source.session.mailbox.as_mut(),
-            &source.folder.name,
-            &source.listing,
-            recall,
-            work,
-            keep,
-            |(printed, failure)| {
-                progress.inc(1);
-                buffer.extend(printed);
-                failures.extend(failure);
-                if to_terminal || buffer.len() >= BUFFER_BYTES {
-                    output::write(std::mem::take(&mut buffer))
-                } else {
-                    Ok(())
-                }
-            },
-        )
+        scan::each_unless_known(mailbox, &folder.name, listing, recall, work, keep, emit)
     });
     drop(progress);
-    output::write(buffer)?;
+    if let Some(error) = unrecorded {
+        output::warn(format!(
+            "cannot record what was shown ({error:#}), so an action on these UIDs cannot be held to it"
+        ));
+    }
     let last = failures.pop();
     failures.iter().for_each(output::warn);
-    scanned?;
+    source.session.noting_change(&source.folder.name, scanned)?;
     last.map_or(Ok(()), |failure| Err(anyhow::Error::msg(failure)))
 }
 

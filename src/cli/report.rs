@@ -127,13 +127,10 @@ fn report(context: &Context, kind: Kind, arguments: Arguments) -> Result<()> {
         false => reporter(context)?,
     };
     let mut source = context.source(&arguments.messages)?;
-    let in_junk = source.in_junk();
-    let cases = source.session.cases(
-        &context.engine()?,
-        &source.folder.name,
-        &source.listing,
-        in_junk,
-    )?;
+    let (selection, in_junk) = (source.selection()?, source.in_junk());
+    let cases = source
+        .session
+        .cases(&context.engine()?, &selection, in_junk)?;
     reporter.typed = source.session.typed.take();
     let batch = reporter.prepare(kind, arguments.to, cases)?;
     batch.notes.iter().for_each(output::warn);

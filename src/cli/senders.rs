@@ -101,12 +101,10 @@ fn senders_of(
         folder: None,
         uid: Vec::new(),
     })?;
-    let cases = source.session.cases(
-        &context.engine()?,
-        &source.folder.name,
-        &source.listing,
-        false,
-    )?;
+    let selection = source.selection()?;
+    let cases = source
+        .session
+        .cases(&context.engine()?, &selection, false)?;
     let mut identities = BTreeSet::new();
     for case in cases.iter() {
         let subject = case.explanation.message.subject();

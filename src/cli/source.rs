@@ -1,22 +1,48 @@
 //! Finding the messages that a command names.
 
-use super::{Context, args::Messages, ask, output};
+use super::{
+    Context,
+    args::{HIGHEST_UID, Messages},
+    ask, output,
+};
 use crate::{
     config::Account,
     mailbox::{Folder, Id, Listing, Role},
     review::{Session, moves::Selection},
 };
 use anyhow::{Result, ensure};
+use std::ops::RangeInclusive;
 
 pub struct Source {
     pub session: Session,
     pub folder: Folder,
     pub listing: Listing,
+    /// The user chose them by UID, perhaps from an earlier scan.
+    is_by_uid: bool,
 }
 
 impl Source {
     pub fn in_junk(&self) -> bool {
         self.folder.role == Some(Role::Junk)
+    }
+
+    pub fn selection(&self) -> Result<Selection> {
+        let (folder, validity) = (&self.folder.name, self.listing.validity);
+        let ids = self
+            .listing
+            .entries
+            .iter()
+            .map(|entry| entry.id.clone())
+            .collect();
+        match self.is_by_uid {
+            true => self.session.select(folder, validity, ids),
+            false => Ok(Selection {
+                folder: folder.clone(),
+                validity,
+                ids,
+                shown: Default::default(),
+            }),
+        }
     }
 }
 
@@ -31,7 +57,9 @@ impl Context {
     }
 
     pub fn session_for(&self, account: &Account) -> Result<Session> {
-        Session::for_account(&self.workspace, account, ask::password(account)?)
+        let session = Session::for_account(&self.workspace, account, ask::password(account)?)?;
+        session.throttle.listen(output::show_pause);
+        Ok(session)
     }
 
     pub fn source(&self, messages: &Messages) -> Result<Source> {
@@ -46,31 +74,13 @@ impl Context {
         let mut listing = session.mailbox.list(&folder.name)?;
         listing.caveat(&folder.name).iter().for_each(output::warn);
         if !messages.uid.is_empty() {
-            listing.entries.retain(|entry| matches!(entry.id, Id::Uid(uid) if messages.uid.iter().any(|range| range.contains(&uid))));
-            // A range may have holes, but a UID given by itself must be there.
-            for uid in messages
-                .uid
-                .iter()
-                .filter(|range| range.start() == range.end())
-                .map(|range| *range.start())
-            {
-                let is_there = listing.entries.iter().any(|entry| entry.id == Id::Uid(uid));
-                ensure!(
-                    is_there,
-                    "{} has no message with UID {uid}. `whyspam scan` lists those it has",
-                    folder.name
-                );
-            }
-            ensure!(
-                !listing.entries.is_empty(),
-                "{} has no message with such a UID",
-                folder.name
-            );
+            keep_uids(&mut listing, &messages.uid, &folder.name)?;
         }
         Ok(Source {
             session,
             folder,
             listing,
+            is_by_uid: !messages.uid.is_empty(),
         })
     }
 
@@ -79,19 +89,36 @@ impl Context {
         if !messages.paths.is_empty() {
             return Session::select_paths(&self.workspace, &messages.paths);
         }
-        let Source {
-            session,
-            folder,
-            listing,
-        } = self.source(messages)?;
-        let ids = listing.entries.into_iter().map(|entry| entry.id).collect();
-        Ok((
-            session,
-            Selection {
-                folder: folder.name,
-                validity: listing.validity,
-                ids,
-            },
-        ))
+        let source = self.source(messages)?;
+        let selection = source.selection()?;
+        Ok((source.session, selection))
     }
+}
+
+fn keep_uids(listing: &mut Listing, ranges: &[RangeInclusive<u32>], folder: &str) -> Result<()> {
+    let highest = listing.entries.iter().map(|entry| &entry.id).max().cloned();
+    let mut ranges = ranges.to_vec();
+    for range in ranges
+        .iter_mut()
+        .filter(|range| range.start() == range.end())
+    {
+        match (*range.start(), &highest) {
+            (HIGHEST_UID, Some(Id::Uid(uid))) => *range = *uid..=*uid,
+            (HIGHEST_UID, _) => {}
+            // A range may have holes, but a UID given by itself must be there.
+            (uid, _) => ensure!(
+                listing.entries.iter().any(|entry| entry.id == Id::Uid(uid)),
+                "{folder} has no message with UID {uid}; the folder may have changed. `whyspam scan` lists those it has"
+            ),
+        }
+    }
+    let is_named = |uid| ranges.iter().any(|range| range.contains(&uid));
+    listing
+        .entries
+        .retain(|entry| matches!(entry.id, Id::Uid(uid) if is_named(uid)));
+    ensure!(
+        !listing.entries.is_empty(),
+        "{folder} has no message with such a UID"
+    );
+    Ok(())
 }

@@ -84,16 +84,22 @@ pub fn hidden_folder_advice(role: Role) -> String {
     format!("Gmail may have hidden it: under Settings › Labels, tick \"Show in IMAP\" for {label}.")
 }
 
-/// Matches exactly, then in any case, then with any spelling of the `INBOX.` prefix or none, then by a role's word.
-pub fn find_folder<'a>(folders: &'a [Folder], name: &str) -> Option<&'a Folder> {
-    let lower = name.to_lowercase();
-    let role = match lower.as_str() {
+/// The role that people mean by this word, whatever the folder is called.
+pub fn role_named(name: &str) -> Option<Role> {
+    match name.to_lowercase().as_str() {
         "junk" | "spam" => Some(Role::Junk),
         "trash" => Some(Role::Trash),
         "sent" => Some(Role::Sent),
         "inbox" => Some(Role::Inbox),
+        "drafts" => Some(Role::Drafts),
         _ => None,
-    };
+    }
+}
+
+/// Matches exactly, then in any case, then with any spelling of the `INBOX.` prefix or none, then by a role's word.
+pub fn find_folder<'a>(folders: &'a [Folder], name: &str) -> Option<&'a Folder> {
+    let lower = name.to_lowercase();
+    let role = role_named(name);
     // A typed `/` stands for the server's separator, which is `.` unless a name shows otherwise.
     let has_slashes = folders.iter().any(|folder| folder.name.contains('/'));
     let path = |name: &str| {

@@ -26,7 +26,7 @@ use anyhow::{Result, bail};
 pub use self::credential::{Credential, Secret};
 pub use self::digest::Digest;
 pub use self::files::Files;
-pub use self::folders::{find_folder, hidden_folder_advice, under_inbox};
+pub use self::folders::{find_folder, hidden_folder_advice, role_named, under_inbox};
 pub use self::imap::{DEFAULT_TIMEOUT, Imap, Security, Server, login_advice};
 pub use self::maildir::Maildir;
 pub use self::pin::Pin;
@@ -187,11 +187,7 @@ pub struct Renumbered(pub String);
 
 impl fmt::Display for Renumbered {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(
-            f,
-            "the server has renumbered {}; load the folder again",
-            self.0
-        )
+        write!(f, "the server has renumbered {}; scan it again", self.0)
     }
 }
 

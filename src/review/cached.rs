@@ -2,7 +2,7 @@
 
 use crate::{
     mailbox::{
-        Checkpoint, Folder, Id, Idle, Imap, Listing, Mailbox, Server, Stop, Trace, Transfer,
+        Checkpoint, Digest, Folder, Id, Idle, Imap, Listing, Mailbox, Server, Stop, Trace, Transfer,
     },
     store::cache::{Cache, Kind, Shelf},
 };
@@ -31,6 +31,11 @@ impl AccountCache {
         self.cache
             .is_on()
             .then(|| self.cache.shelf(&self.account, folder, validity))
+    }
+
+    pub fn forget_folder(&self, folder: &str) {
+        self.cache
+            .keep_folders(&self.account, |name, _| name != folder);
     }
 
     pub fn around(&self, imap: Imap) -> Box<dyn Mailbox> {
@@ -94,10 +99,10 @@ impl Mailbox for Cached {
             serde_json::to_vec(&snapshot)?,
         );
         self.cache.keep_folders(&self.account, |name, validity| {
-            name != folder || validity == snapshot.validity
+            name != folder || validity == snapshot.validity && !snapshot.is_renumbered
         });
         shelf.keep_only(|uid| snapshot.holds(uid));
-        if stored.as_ref() != Some(&fresh) {
+        if snapshot.is_renumbered || stored.as_ref() != Some(&fresh) {
             shelf.put(Kind::Listing, 0, [(0, fresh)]);
         }
         Ok(snapshot.into_listing())
@@ -124,6 +129,21 @@ impl Mailbox for Cached {
                 .context("the server sent too few messages")
         };
         held.into_iter().map(body).collect()
+    }
+
+    fn digests(&mut self, folder: &str, validity: u32, ids: &[Id]) -> Result<Vec<Option<Digest>>> {
+        let digests = self.imap.digests(folder, validity, ids)?;
+        // The next scan then shows what the server shows.
+        let unread = ids
+            .iter()
+            .zip(&digests)
+            .filter(|(_, digest)| digest.is_none());
+        self.forget(
+            folder,
+            validity,
+            &Vec::from_iter(unread.map(|(id, _)| id.clone())),
+        );
+        Ok(digests)
     }
 
     fn transfer(

@@ -20,6 +20,7 @@ pub mod scan;
 mod scores;
 mod session;
 pub mod setup;
+mod shown;
 pub mod sieve;
 pub mod sieve_folders;
 mod stamp;

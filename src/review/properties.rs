@@ -88,7 +88,7 @@ fn fuzzed_mail_is_shown_within_the_width_and_without_harmful_characters() {
             arrived: None,
             flags: Vec::new(),
         };
-        let row = Row::new(&entry, Ok(&explanation)).line(width).text();
+        let row = Row::new(&entry, None, Ok(&explanation)).line(width).text();
         assert!(!(row + &json::line(&explanation.to_json())).contains(text::is_harmful));
     });
 }

@@ -1,13 +1,14 @@
 //! Reporting: studying the messages, choosing the destination, and keeping the history.
 
 use super::{
-    Engine, Session, Workspace, report_courier::Courier, scan, session::key_of, setup::Provider,
+    Engine, Session, Workspace, moves::Selection, report_courier::Courier, session::key_of,
+    setup::Provider,
 };
 use crate::{
     config::Account,
     learn::{self, Label, Lesson, Source},
     lock::FileLock,
-    mailbox::{Entry, Listing, Secret},
+    mailbox::{Entry, Secret},
     report::{Case, Destination, Heading, Kind, Report, Wishes},
     store::{
         Store,
@@ -34,11 +35,10 @@ impl Session {
     pub fn cases(
         &mut self,
         engine: &Engine,
-        folder: &str,
-        listing: &Listing,
+        selection: &Selection,
         in_junk: bool,
     ) -> Result<Arc<[Case]>> {
-        let count = listing.entries.len();
+        let count = selection.ids.len();
         ensure!(count > 0, "there is no message there");
         ensure!(
             count <= MAX_CASES,
@@ -48,11 +48,13 @@ impl Session {
             let case = bytes.and_then(|bytes| engine.case(bytes, in_junk));
             case.with_context(|| format!("cannot read {}", entry.id))
         };
-        let mut cases = Vec::new();
-        scan::each(self.mailbox.as_mut(), folder, listing, study, |case| {
-            case.map(|case| cases.push(case))
-        })?;
-        Ok(cases.into())
+        let (cases, read) = self.read_selection(selection, study)?;
+        let cases = cases.into_iter().collect::<Result<_>>()?;
+        // Files have no other message to give their names to, and standard input cannot be read twice.
+        if !self.mailbox.is_read_only() {
+            self.confirm(&read)?;
+        }
+        Ok(cases)
     }
 }
 

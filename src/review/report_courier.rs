@@ -92,9 +92,12 @@ impl<'a> Courier<'a> {
             .find(|folder| folder.role == Some(Role::Drafts));
         let folder = match drafts {
             Some(folder) => folder.name,
-            None => mailbox
-                .create_folder("Drafts")
-                .context("there is no Drafts folder")?,
+            None => {
+                super::moves::ensure_not_hidden(mailbox.as_ref(), "Drafts")?;
+                mailbox
+                    .create_folder("Drafts")
+                    .context("there is no Drafts folder")?
+            }
         };
         Ok(Way::Drafts(mailbox, folder))
     }

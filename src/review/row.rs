@@ -7,7 +7,7 @@ use crate::{
         percent, points,
     },
     learn::campaign::Signature,
-    mailbox::{Entry, Id, has_flag},
+    mailbox::{Digest, Entry, Id, has_flag},
     score::{About, Profile, Rating},
     text,
 };
@@ -36,6 +36,8 @@ pub struct Weighted {
 #[derive(Debug, Clone)]
 pub struct Row {
     pub id: Id,
+    /// Of the bytes that were scored. An action confirms it first.
+    pub digest: Option<Digest>,
     pub from: String,
     /// The sender's display name.
     pub name: String,
@@ -53,9 +55,14 @@ pub struct Row {
 }
 
 impl Row {
-    pub fn new(entry: &Entry, explanation: Result<&Explanation, &anyhow::Error>) -> Self {
+    pub fn new(
+        entry: &Entry,
+        digest: Option<Digest>,
+        explanation: Result<&Explanation, &anyhow::Error>,
+    ) -> Self {
         let mut row = Self {
             id: entry.id.clone(),
+            digest,
             from: String::new(),
             name: String::new(),
             subject: String::new(),

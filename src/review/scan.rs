@@ -1,6 +1,9 @@
 //! Going through a folder: downloading in batches while earlier ones are worked on, on every core.
 
-use crate::mailbox::{Entry, Id, Listing, Mailbox};
+use crate::{
+    mailbox::{Digest, Entry, Listing, Mailbox},
+    store::Shown,
+};
 use anyhow::Result;
 use std::{
     sync::{
@@ -29,6 +32,13 @@ pub fn batch_length<'e>(waiting: impl IntoIterator<Item = &'e Entry>, done: usiz
     fitting.count()
 }
 
+pub fn shown(entry: &Entry, bytes: &Result<Vec<u8>>) -> Shown {
+    (
+        entry.id.clone(),
+        bytes.as_ref().ok().and_then(|bytes| Digest::of(bytes)),
+    )
+}
+
 pub fn fetch(
     mailbox: &mut dyn Mailbox,
     folder: &str,
@@ -46,21 +56,22 @@ pub fn each<T: Send>(
     folder: &str,
     listing: &Listing,
     work: impl Fn(&Entry, Result<Vec<u8>>) -> T + Sync,
-    emit: impl FnMut(T) -> Result<()>,
+    mut emit: impl FnMut(T) -> Result<()>,
 ) -> Result<()> {
+    let emit = |batch: Vec<T>| batch.into_iter().try_for_each(&mut emit);
     each_unless_known(mailbox, folder, listing, |_| Vec::new(), work, |_| {}, emit)
 }
 
 /// As [`each`], but a message whose result `recall` knows is not even fetched.
-/// `keep` is shown the results that each batch had to work out.
+/// `keep` is shown the results that each batch had to work out, and `emit` takes a whole batch.
 pub fn each_unless_known<T: Send>(
     mailbox: &mut dyn Mailbox,
     folder: &str,
     listing: &Listing,
     recall: impl Fn(&[Entry]) -> Vec<Option<T>> + Send,
     work: impl Fn(&Entry, Result<Vec<u8>>) -> T + Sync,
-    keep: impl Fn(&[(Id, T)]),
-    mut emit: impl FnMut(T) -> Result<()>,
+    keep: impl Fn(&[T]),
+    mut emit: impl FnMut(Vec<T>) -> Result<()>,
 ) -> Result<()> {
     let (work, is_abandoned) = (&work, &AtomicBool::new(false));
     // In place, so that the work goes to the caller's pool, which is wider when it waits on DNS.
@@ -70,7 +81,7 @@ pub fn each_unless_known<T: Send>(
             let (done, result) = mpsc::sync_channel(1);
             pool.spawn_fifo(move |_| {
                 if !is_abandoned.load(Relaxed) {
-                    let _ = done.send((entry.id.clone(), work(&entry, bytes)));
+                    let _ = done.send(work(&entry, bytes));
                 }
             });
             result
@@ -100,11 +111,11 @@ pub fn each_unless_known<T: Send>(
                 let mut fresh = awaited.collect::<Result<Vec<_>, _>>()?;
                 fresh.reverse();
                 keep(&fresh);
-                let mut fresh = fresh.into_iter().map(|(_, result)| result);
-                let mut results = known
+                let mut fresh = fresh.into_iter();
+                let results = known
                     .into_iter()
                     .filter_map(|result| result.or_else(|| fresh.next()));
-                results.try_for_each(&mut emit)
+                emit(results.collect())
             });
             is_abandoned.store(true, Relaxed);
             emitted
@@ -124,6 +135,7 @@ fn in_batches(entries: &[Entry]) -> impl Iterator<Item = &[Entry]> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::mailbox::Id;
 
     #[test]
     fn batches_grow_and_are_bounded_by_bytes() {

@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     learn::campaign::Signature,
-    mailbox::{Entry, Folder, Id, Role},
+    mailbox::{Digest, Entry, Folder, Id, Role},
     score::{About, Profile},
     store::cache::{Kind, Shelf},
 };
@@ -92,6 +92,7 @@ impl Scores {
     }
 
     fn decode(&self, entry: &Entry, bytes: &[u8]) -> Option<Row> {
+        let (digest, bytes) = split_digest(bytes)?;
         let (signature, rest) = Signature::from_bytes(bytes)?;
         let StoredRow(texts, date, gateway, stored) = serde_json::from_slice(rest).ok()?;
         let [from, name, subject] = texts.map(Cow::into_owned);
@@ -106,6 +107,7 @@ impl Scores {
         }
         Some(Row {
             id: entry.id.clone(),
+            digest: Some(digest),
             from,
             name,
             subject,
@@ -130,27 +132,36 @@ fn encode(row: &Row) -> Option<Vec<u8>> {
         .iter()
         .map(|hit| (hit.rule.name.as_str(), hit.weight, hit.strength));
     let texts = [&row.from, &row.name, &row.subject].map(Cow::from);
-    let mut bytes = row.signature?.to_bytes();
+    let mut bytes = with_digest(row.digest?, &row.signature?.to_bytes());
     let stored = StoredRow(texts, row.date, Cow::Borrowed(&row.gateway), hits.collect());
     serde_json::to_writer(&mut bytes, &stored)
         .ok()
         .map(|()| bytes)
 }
 
+/// What is cached says which message it was made from, so that showing it can be recorded.
+fn with_digest(digest: Digest, bytes: &[u8]) -> Vec<u8> {
+    [&digest.0.to_le_bytes(), bytes].concat()
+}
+
+fn split_digest(bytes: &[u8]) -> Option<(Digest, &[u8])> {
+    let (digest, rest) = bytes.split_first_chunk()?;
+    Some((Digest(u64::from_le_bytes(*digest)), rest))
+}
+
 impl Lines {
-    pub fn recall(&self, entries: &[Entry]) -> Vec<Option<String>> {
+    pub fn recall(&self, entries: &[Entry]) -> Vec<Option<(Digest, String)>> {
         let stored = self.shelf.get(self.kind, self.basis, &uids(entries));
-        stored
-            .into_iter()
-            .map(|bytes| String::from_utf8(bytes?).ok())
-            .collect()
+        let decode = |bytes: Option<Vec<u8>>| {
+            let (digest, line) = split_digest(bytes.as_ref()?)?;
+            Some((digest, str::from_utf8(line).ok()?.to_owned()))
+        };
+        stored.into_iter().map(decode).collect()
     }
 
-    pub fn keep<'l>(&self, lines: impl Iterator<Item = (&'l Id, &'l String)>) {
-        self.shelf.put(
-            self.kind,
-            self.basis,
-            lines.map(|(id, line)| (uid(id), line)),
-        );
+    pub fn keep<'l>(&self, lines: impl Iterator<Item = (&'l Id, Digest, &'l String)>) {
+        let encoded =
+            lines.map(|(id, digest, line)| (uid(id), with_digest(digest, line.as_bytes())));
+        self.shelf.put(self.kind, self.basis, encoded);
     }
 }

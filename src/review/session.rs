@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     config::Account,
-    mailbox::{Files, Folder, Id, Imap, Mailbox, Maildir, Role, Secret, find_folder},
+    mailbox::{Files, Folder, Id, Imap, Mailbox, Maildir, Role, Secret, Throttle, find_folder},
     store::Store,
     text,
 };
@@ -36,6 +36,7 @@ pub struct Session {
     pub account: Account,
     /// The password, if it was typed, so that sending a report need not ask again.
     pub typed: Option<Secret>,
+    pub throttle: Throttle,
     pub(super) reader: Reader,
     pub(super) cache: AccountCache,
     /// The folder that the user named by its path.
@@ -59,10 +60,12 @@ impl Session {
         account: &Account,
         typed: Option<Secret>,
     ) -> Result<Self> {
+        let throttle = Throttle::default();
         let (mailbox, cache): (Box<dyn Mailbox>, _) = match &account.maildir {
             Some(root) => (Box::new(Maildir::open(root)?), AccountCache::default()),
             None => {
-                let server = account.server(typed.clone())?;
+                let mut server = account.server(typed.clone())?;
+                server.throttle = throttle.clone();
                 let cache = AccountCache::new(workspace.cache(), &server);
                 (cache.around(Imap::new(server)), cache)
             }
@@ -78,6 +81,7 @@ impl Session {
             title,
             account: account.clone(),
             typed,
+            throttle,
             reader: workspace.reader()?,
             cache,
             first_folder: None,
@@ -98,6 +102,7 @@ impl Session {
             title,
             account: Account::default(),
             typed: None,
+            throttle: Throttle::default(),
             reader: Reader::default(),
             cache: AccountCache::default(),
             first_folder: None,
@@ -167,6 +172,7 @@ impl Session {
                 folder: name,
                 validity: listing.validity,
                 ids,
+                shown: Default::default(),
             },
         ))
     }
@@ -196,13 +202,20 @@ impl Session {
     pub fn choose_folder(&self, folders: &[Folder], name: Option<&str>) -> Result<Folder> {
         let Some(name) = name.or(self.first_folder.as_deref()) else {
             let by_role = |role| folders.iter().find(|folder| folder.role == Some(role));
+            if by_role(Role::Junk).is_none() {
+                moves::ensure_not_hidden(self.mailbox.as_ref(), "Junk")?;
+            }
             return by_role(Role::Junk)
                 .or(by_role(Role::Inbox))
                 .or(folders.first())
                 .cloned()
                 .context("the mailbox has no folders");
         };
-        find_folder(folders, name).cloned().with_context(|| {
+        let found = find_folder(folders, name);
+        if found.is_none() {
+            moves::ensure_not_hidden(self.mailbox.as_ref(), name)?;
+        }
+        found.cloned().with_context(|| {
             let names: Vec<_> = folders
                 .iter()
                 .take(30)
@@ -247,13 +260,14 @@ impl Session {
     }
 
     pub(super) fn perform(&mut self, act: &Act, selection: &Selection) -> Result<Outcome> {
-        moves::perform(
+        let outcome = moves::perform(
             self.mailbox.as_mut(),
             &self.store,
             &self.key,
             act,
             selection,
-        )
+        );
+        self.noting_change(&selection.folder, outcome)
     }
 
     pub fn undo(&mut self) -> Result<Option<Outcome>> {

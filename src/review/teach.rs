@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     learn::{Label, Lesson, SentMail, Source},
-    mailbox::{Disconnected, Entry, Folder, Listing, Mailbox, Role, has_flag},
+    mailbox::{Disconnected, Entry, Folder, Listing, Mailbox, Renumbered, Role, has_flag},
     message::Message,
     store::Store,
     upstream,
@@ -17,6 +17,10 @@ use anyhow::Result;
 
 /// Of a larger folder, only the newest are read.
 const MAX_PER_FOLDER: usize = 5_000;
+/// Gmail suspends an account that downloads 2,500 MB in a day, and other mail programs share that.
+const MAX_DOWNLOAD_BYTES: u64 = 600_000_000;
+/// Anything larger is mostly attachments, which teach little.
+const MAX_MESSAGE_BYTES: u64 = 2_000_000;
 const SAVED_AT_ONCE: usize = 2_000;
 
 #[derive(Debug, Default, serde::Serialize)]
@@ -134,8 +138,12 @@ impl Session {
             )
         });
         folders.sort_by_key(|folder| folder.role != Some(Role::Junk));
+        let budget = MAX_DOWNLOAD_BYTES / folders.len().max(1) as u64;
         let course = |Folder { name, role }| {
             let mut listing = self.mailbox.list(&name)?;
+            if self.account.maildir.is_none() {
+                affordable(&mut listing.entries, budget);
+            }
             listing.entries.truncate(MAX_PER_FOLDER);
             Ok(Course {
                 folder: name,
@@ -158,13 +166,9 @@ impl Session {
             _ => return self.perform(act, selection),
         };
         // Read first: afterwards the messages have other ids.
-        let (mut lessons, mut misfired) = (Vec::new(), Vec::new());
-        let label = Label {
-            spam,
-            source: Source::User,
-        };
-        let study = |_: &Entry, bytes| {
-            self.reader.with_message(bytes, |message| {
+        let reader = self.reader.clone();
+        let read = self.read_selection(selection, |_, bytes| {
+            reader.with_message(bytes, |message| {
                 let rules = if spam {
                     Vec::new()
                 } else {
@@ -172,27 +176,25 @@ impl Session {
                 };
                 (Lesson::of(message), rules)
             })
-        };
-        let read = scan::each(
-            self.mailbox.as_mut(),
-            &selection.folder,
-            &selection.listing(),
-            study,
-            |studied| {
-                if let Ok((lesson, rules)) = studied {
-                    lessons.push((lesson, label));
-                    misfired.extend(rules);
-                }
-                Ok(())
-            },
-        );
+        });
         let read = match read {
             // A server that has gone silent is not waited for twice.
-            Err(error) if error.is::<Disconnected>() => return Err(error),
+            Err(error) if error.is::<Disconnected>() || error.is::<Renumbered>() => {
+                return Err(error);
+            }
             read => read,
         };
-        let mut outcome = self.perform(act, selection)?;
-        let learnt = read.and_then(|()| {
+        let mut outcome = self.perform(act, read.as_ref().map_or(selection, |(_, read)| read))?;
+        let learnt = read.and_then(|(studied, _)| {
+            let label = Label {
+                spam,
+                source: Source::User,
+            };
+            let (mut lessons, mut misfired) = (Vec::new(), Vec::new());
+            for (lesson, rules) in studied.into_iter().flatten() {
+                lessons.push((lesson, label));
+                misfired.extend(rules);
+            }
             if outcome.count > 0 {
                 self.store
                     .record_released(&self.key, outcome.action, &misfired)?;
@@ -221,20 +223,33 @@ fn gateway_rules_against(message: &Message) -> Vec<String> {
     names
 }
 
-impl Selection {
-    pub fn listing(&self) -> Listing {
-        // The sizes are not known here, so a typical one bounds the batches.
-        let entries = self.ids.iter().map(|id| Entry {
-            id: id.clone(),
-            size: 20_000,
+/// The newest messages that fit in `budget` bytes, without the large ones.
+fn affordable(entries: &mut Vec<Entry>, mut budget: u64) {
+    entries.retain(|entry| {
+        let fits = entry.size <= MAX_MESSAGE_BYTES.min(budget);
+        budget -= if fits { entry.size } else { 0 };
+        fits
+    });
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::mailbox::Id;
+
+    #[test]
+    fn learning_passes_over_large_messages_and_stops_at_its_budget() {
+        let entry = |size| Entry {
+            id: Id::Uid(1),
+            size,
             arrived: None,
             flags: Vec::new(),
-        });
-        Listing {
-            validity: self.validity,
-            entries: entries.collect(),
-            is_limited: false,
-            withheld: 0,
-        }
+        };
+        let mut entries = [400_000, 30_000_000, 500_000, 200_000, 100_000]
+            .map(entry)
+            .to_vec();
+        affordable(&mut entries, 1_000_000);
+        let sizes: Vec<_> = entries.iter().map(|entry| entry.size).collect();
+        assert_eq!(sizes, [400_000, 500_000, 100_000]);
     }
 }

@@ -8,7 +8,7 @@ use rusqlite::{OptionalExtension, Row, params};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::{Store, open_private};
-use crate::mailbox::{Checkpoint, Id};
+use crate::mailbox::{Checkpoint, Digest, Id};
 
 /// How many actions of one account can be undone.
 const DEPTH: u32 = 1000;
@@ -34,6 +34,7 @@ pub struct Item {
     /// None until the message is known to have arrived.
     pub target_id: Option<Id>,
     pub fingerprint: u64,
+    pub digest: Option<Digest>,
     /// Only real changes: a flag that was already set is not the action's to take back.
     pub added: Vec<String>,
     pub removed: Vec<String>,
@@ -88,7 +89,9 @@ impl Store {
             transaction.execute(
                 "DELETE FROM actions WHERE account = ?1 AND pending = 2 AND EXISTS (
                      SELECT 1 FROM action_items WHERE action = actions.id
-                     AND fingerprint IN (SELECT fingerprint FROM action_items WHERE action = ?2))",
+                     AND coalesce(digest, fingerprint) IN (
+                         SELECT digest FROM action_items WHERE action = ?2
+                         UNION SELECT fingerprint FROM action_items WHERE action = ?2))",
                 params![account, action.id],
             )?;
         }
@@ -260,7 +263,7 @@ impl Store {
             .execute("DELETE FROM action_items WHERE action = ?", [action.id])?;
         let mut insert = self
             .connection
-            .prepare("INSERT INTO action_items VALUES (?, ?, ?, ?, ?, ?)")?;
+            .prepare("INSERT INTO action_items VALUES (?, ?, ?, ?, ?, ?, ?)")?;
         for item in &action.items {
             insert.execute(params![
                 action.id,
@@ -268,7 +271,8 @@ impl Store {
                 item.target_id,
                 item.fingerprint.cast_signed(),
                 item.added.join(" "),
-                item.removed.join(" ")
+                item.removed.join(" "),
+                item.digest
             ])?;
         }
         Ok(())
@@ -284,6 +288,7 @@ fn read_item(row: &Row) -> rusqlite::Result<Item> {
         source_id: row.get("source_id")?,
         target_id: row.get("target_id")?,
         fingerprint: row.get::<_, i64>("fingerprint")?.cast_unsigned(),
+        digest: row.get("digest")?,
         added: flags("added")?,
         removed: flags("removed")?,
     })
@@ -304,5 +309,17 @@ impl FromSql for Id {
             ValueRef::Integer(_) => u32::column_result(value).map(Id::Uid),
             _ => String::column_result(value).map(Id::Name),
         }
+    }
+}
+
+impl ToSql for Digest {
+    fn to_sql(&self) -> rusqlite::Result<ToSqlOutput<'_>> {
+        Ok(self.0.cast_signed().into())
+    }
+}
+
+impl FromSql for Digest {
+    fn column_result(value: ValueRef) -> FromSqlResult<Self> {
+        i64::column_result(value).map(|number| Self(number.cast_unsigned()))
     }
 }

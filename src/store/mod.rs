@@ -6,8 +6,10 @@ mod lessons;
 mod released;
 pub mod reports;
 mod senders;
+mod shown;
 mod watched;
 
+pub use shown::{Earlier, Shown};
 pub use watched::Sighting;
 
 use std::fs::File;
@@ -19,7 +21,7 @@ use anyhow::{Context, Result, ensure};
 use rusqlite::{Connection, ErrorCode, OptionalExtension, Transaction, TransactionBehavior};
 
 /// Applied in order. A store's `user_version` counts those that it has had.
-const MIGRATIONS: &[&str] = &[include_str!("schema.sql")];
+const MIGRATIONS: &[&str] = &[include_str!("schema.sql"), include_str!("schema-2.sql")];
 pub const FILE_NAME: &str = "whyspam.db";
 const BUSY_TIMEOUT: Duration = Duration::from_secs(10);
 
@@ -168,6 +170,24 @@ mod tests {
                 mode
             );
         }
+    }
+
+    #[test]
+    fn a_journal_of_format_1_opens_whole() {
+        let directory = tempfile::tempdir().unwrap();
+        let old = Connection::open(directory.path().join(FILE_NAME)).unwrap();
+        old.execute_batch(MIGRATIONS[0]).unwrap();
+        old.execute_batch(
+            "PRAGMA user_version = 1;
+             INSERT INTO actions VALUES (1, 'a', 0, NULL, 0, NULL, 'Junk', 5, 'INBOX', 6, 9);
+             INSERT INTO action_items VALUES (1, 3, 9, 77, '$NotJunk', '');",
+        )
+        .unwrap();
+        let store = Store::open(directory.path()).unwrap();
+        let item = store.last_action("a").unwrap().unwrap().items.remove(0);
+        assert_eq!((item.fingerprint, item.digest), (77, None));
+        assert_eq!(item.added, ["$NotJunk"]);
+        assert_eq!(store.shown("a", "Junk", &item.source_id).unwrap(), None);
     }
 
     #[test]

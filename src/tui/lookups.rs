@@ -1,7 +1,11 @@
 //! Choosing which messages get their DNS part: the open one, then those in view, then the newest.
 
-use super::{state::App, worker::Request};
-use crate::{explain::Explanation, mailbox::Id, review::Row};
+use super::{actions::Action, state::App, worker::Request};
+use crate::{
+    explain::{Explanation, page::Tone},
+    mailbox::Id,
+    review::Row,
+};
 use foldhash::HashSet;
 use std::sync::Arc;
 
@@ -14,9 +18,19 @@ const MOST_UNPROMPTED: usize = 300;
 pub struct Lookups {
     /// Those under way, and those that could not be read.
     asked: HashSet<Id>,
+    failed: Vec<Id>,
     pub under_way: usize,
     /// How many were asked for since the user last did something.
     pub unprompted: usize,
+}
+
+impl Lookups {
+    /// The folder has just been listed, so the server answers again.
+    pub fn retry_failed(&mut self) {
+        for id in self.failed.drain(..) {
+            self.asked.remove(&id);
+        }
+    }
 }
 
 impl App {
@@ -50,10 +64,22 @@ impl App {
         }
     }
 
-    pub(super) fn take_lookup(&mut self, id: Id, found: Option<(Box<Row>, Arc<Explanation>)>) {
+    pub(super) fn take_lookup(
+        &mut self,
+        id: Id,
+        found: Result<(Box<Row>, Arc<Explanation>), String>,
+    ) {
         self.lookups.under_way = self.lookups.under_way.saturating_sub(1);
-        let Some((row, explanation)) = found else {
-            return;
+        let (row, explanation) = match found {
+            Ok(found) => found,
+            Err(error) => {
+                // A message that has just been moved is not missed.
+                if !self.list.is_gone(&id) {
+                    let key = self.key(Action::Reload);
+                    self.notice = Some((Tone::Error, format!("{error} Press {key} to try again.")));
+                }
+                return self.lookups.failed.push(id);
+            }
         };
         self.lookups.asked.remove(&id);
         // One that was scored under an earlier profile is asked for again.

@@ -19,7 +19,7 @@ use crate::{
 };
 use crossterm::event::{Event as Input, KeyEventKind};
 use ratatui::layout::Size;
-use std::{collections::VecDeque, sync::Arc};
+use std::{collections::VecDeque, sync::Arc, time::Duration};
 
 /// How far the open folder has got.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -39,6 +39,8 @@ pub struct App {
     pub connection: Connection,
     pub folder: Option<(Folder, u32)>,
     pub loading: Loading,
+    /// The pause that the server has asked for.
+    pub throttled: Option<Duration>,
     pub list: List,
     pub detail: Detail,
     pub lookups: Lookups,
@@ -77,6 +79,7 @@ impl App {
             connection: Connection::default(),
             folder: None,
             loading: Loading::Connecting,
+            throttled: None,
             list: List::default(),
             detail: Detail::default(),
             lookups: Lookups::default(),
@@ -143,6 +146,7 @@ impl App {
             } => {
                 self.list
                     .keep_only(&present, self.in_flight.iter().flatten().cloned());
+                self.lookups.retry_failed();
                 self.folder = Some((folder, validity));
                 self.loading = if to_score == 0 {
                     Loading::Done
@@ -199,6 +203,7 @@ impl App {
                 .overview
                 .iter_mut()
                 .for_each(|overview| overview.set_released(&rules)),
+            Event::Throttled(pause) => self.throttled = pause,
             Event::Unfolded => self.detail.point_at(self.detail.cursor),
             Event::Reported(news) => self.take_news(news),
             Event::Said(text) => self.say(text),

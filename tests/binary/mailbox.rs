@@ -2,6 +2,7 @@ use crate::support::{
     OFFLINE, Whyspam,
     dovecot::{Dovecot, Options},
     mail,
+    terminal::Terminal,
 };
 
 #[test]
@@ -64,4 +65,106 @@ fn a_maildir_can_be_changed_by_path_and_a_loose_file_cannot() {
     assert_eq!(whyspam.json(&["scan", "Mail/.Junk"])[0]["subject"], "kept");
     whyspam.write("a.eml", mail("", "loose", "Hello."));
     assert!(whyspam.error(&["release", "a.eml"]).contains("read-only"));
+}
+
+fn with_notes(count: u32) -> (Dovecot, Whyspam) {
+    let server = Dovecot::start(Options::default());
+    server.append(
+        "Junk",
+        (1..=count).map(|number| mail("", &format!("note {number}"), "Hello.")),
+    );
+    let whyspam = Whyspam::new(&server.config());
+    (server, whyspam)
+}
+
+#[test]
+fn at_a_terminal_an_action_on_a_whole_folder_asks_first() {
+    let (server, whyspam) = with_notes(3);
+    let left = || server.messages("Junk", "UNDELETED").len();
+    for (uids, answer, status, remaining) in
+        [(&[][..], "n\r", 1, 3), (&["--uid", "1:*"], "y\r", 0, 0)]
+    {
+        let mut terminal =
+            Terminal::start(&whyspam, &[&["trash", "--folder", "junk"], uids].concat());
+        terminal.until("all of Junk (3 messages)").press(answer);
+        assert_eq!((terminal.finish(), left()), (status, remaining));
+    }
+    whyspam.run(&["undo"]);
+    let mut terminal = Terminal::start(&whyspam, &["release", "--folder", "junk", "--yes"]);
+    assert_eq!((terminal.until("Released 3").finish(), left()), (0, 0));
+}
+
+#[test]
+fn a_star_is_the_highest_uid_alone() {
+    let (server, whyspam) = with_notes(3);
+    assert_eq!(
+        whyspam
+            .json(&["scan", "--folder", "junk", "--uid", "2:*"])
+            .len(),
+        2
+    );
+    whyspam.run(&["trash", "--folder", "junk", "--uid", "*"]);
+    assert_eq!(
+        server.messages("Trash", "ALL"),
+        [mail("", "note 3", "Hello.").into_bytes()]
+    );
+}
+
+/// Dovecot serves whatever its file holds, so the UID comes to name another message.
+fn replace_note(server: &Dovecot, old: &str, new: &str) {
+    let files = ["cur", "new"].map(|part| {
+        server
+            .path(&format!("mail/.Junk/{part}"))
+            .read_dir()
+            .unwrap()
+    });
+    for path in files.into_iter().flatten().map(|file| file.unwrap().path()) {
+        let text = std::fs::read_to_string(&path).unwrap();
+        std::fs::write(path, text.replace(old, new)).unwrap();
+    }
+}
+
+#[test]
+fn the_screen_acts_on_the_message_that_it_showed_or_on_none() {
+    let (server, whyspam) = with_notes(1);
+    let mut terminal = Terminal::start(&whyspam, &[]);
+    terminal
+        .until("note 1")
+        .until("whyspam, now")
+        .press("4")
+        .until("Hello.");
+    replace_note(&server, "Hello.", "Howdy.");
+    terminal
+        .press("r")
+        .until("folder has changed")
+        .until("Howdy.");
+    assert!(server.messages("INBOX", "ALL").is_empty());
+    terminal.press("r").until("Released 1 message");
+    assert_eq!(terminal.press("q").finish(), 0);
+}
+
+#[test]
+fn nothing_is_learnt_or_reported_from_a_message_that_the_cache_mistook() {
+    let (server, whyspam) = with_notes(1);
+    let report = [
+        "report",
+        "spam",
+        "--folder",
+        "junk",
+        "--uid",
+        "1",
+        "--to",
+        "abuse@example.org",
+        "--dry-run",
+    ];
+    for (command, old, new) in [
+        (&report[..], "Hello.", "Howdy."),
+        (&["junk", "--folder", "junk"], "Howdy.", "Cheers"),
+    ] {
+        whyspam.run(&["scan", "--folder", "junk"]);
+        replace_note(&server, old, new);
+        assert!(whyspam.error(command).contains("folder has changed"));
+    }
+    whyspam.run(&["scan", "--folder", "junk"]);
+    assert!(whyspam.run(&report).contains("Cheers"));
 }

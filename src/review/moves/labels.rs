@@ -1,6 +1,19 @@
 //! What a move really does at Gmail, where only All Mail, Spam and Trash hold mail and other folders are labels.
 
-use crate::mailbox::{Folder, Role};
+use anyhow::{Result, bail};
+
+use crate::mailbox::{Folder, Mailbox, Role, hidden_folder_advice, role_named};
+
+/// For a folder that is not listed. Creating Gmail's Spam or Trash would make an ordinary label.
+pub fn ensure_not_hidden(mailbox: &dyn Mailbox, name: &str) -> Result<()> {
+    match role_named(name).filter(|_| mailbox.has_labels()) {
+        Some(role) => bail!(
+            "the server lists no {name} folder. {}",
+            hidden_folder_advice(role)
+        ),
+        None => Ok(()),
+    }
+}
 
 /// `None` when the move is just what it seems.
 pub fn note(folders: &[Folder], from: &str, to: &str) -> Option<String> {

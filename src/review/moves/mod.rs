@@ -1,19 +1,23 @@
 //! Moving and marking mail so that none is lost and everything can be undone.
 
+mod confirm;
 mod labels;
 mod settle;
 #[cfg(test)]
 mod tests;
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
 
+use self::confirm::Found;
+pub use self::confirm::{Selection, changed};
+pub use self::labels::ensure_not_hidden;
 use self::settle::Run;
 use crate::mailbox::{
-    Checkpoint, DELETED, Disconnected, Folder, Id, Mailbox, Renumbered, Role, Trace, find_folder,
+    Checkpoint, DELETED, Disconnected, Folder, Id, Mailbox, Renumbered, Role, find_folder,
     has_flag, refuse_change,
 };
 use crate::store::Store;
@@ -61,13 +65,6 @@ impl std::fmt::Display for Busy {
 }
 
 #[derive(Debug, Clone)]
-pub struct Selection {
-    pub folder: String,
-    pub validity: u32,
-    pub ids: Vec<Id>,
-}
-
-#[derive(Debug, Clone)]
 pub struct Outcome {
     /// The action's id in the journal.
     pub action: i64,
@@ -97,18 +94,24 @@ pub fn perform(
         folder,
         validity,
         ids,
+        ..
     } = selection;
     let folders = mailbox.folders()?;
-    let present = live_traces(mailbox, folder, *validity, ids)?;
-    if let Some(id) = ids.iter().find(|id| !present.contains_key(id)) {
-        bail!("{folder} has no message with {id}, so nothing was changed; it may have been moved");
+    let present = live(mailbox, folder, *validity, ids)?;
+    for id in ids {
+        let found = present.get(id).with_context(|| {
+            format!(
+                "{folder} has no message with {id}, so nothing was changed; it may have been moved"
+            )
+        })?;
+        selection.confirm(id, found.digest)?;
     }
     let target = target_of(mailbox, &folders, act, folder)?;
     if mailbox.has_labels() {
         notes.extend(labels::note(&mailbox.folders()?, folder, &target));
     }
     let (set, clear) = act.flags();
-    let items = present.into_values().map(|trace| {
+    let items = present.into_values().map(|Found { trace, digest }| {
         let those = |flags: &[&str], held: bool| {
             let changing = flags
                 .iter()
@@ -121,6 +124,7 @@ pub fn perform(
             source_id: trace.id,
             target_id: None,
             fingerprint: trace.fingerprint,
+            digest,
         }
     });
     let action = plan(mailbox, folder, *validity, target, items.collect())?;
@@ -165,16 +169,20 @@ pub fn undo(mailbox: &mut dyn Mailbox, store: &Store, account: &str) -> Result<O
         .iter()
         .filter_map(|item| item.target_id.clone())
         .collect();
-    let present = match exists(&folder).then(|| live_traces(mailbox, &folder, validity, &ids)) {
-        None => HashMap::new(),
-        Some(Err(error)) if error.is::<Renumbered>() => {
-            store.forget_action(done.id)?;
-            bail!(
-                "the server has renumbered {folder}, so the last action cannot be undone; its messages are still there"
-            );
-        }
-        Some(present) => present?,
+    let present = match exists(&folder) {
+        true => still_there(mailbox, &done, &ids),
+        false => Ok(HashMap::new()),
     };
+    if present
+        .as_ref()
+        .is_err_and(|error| error.is::<Renumbered>())
+    {
+        store.forget_action(done.id)?;
+        bail!(
+            "the folder has changed: the server has renumbered {folder}, so the last action cannot be undone; look for its messages there"
+        );
+    }
+    let present = present?;
     done.items.retain(|item| {
         item.target_id
             .as_ref()
@@ -203,11 +211,12 @@ pub fn undo(mailbox: &mut dyn Mailbox, store: &Store, account: &str) -> Result<O
         mailbox.create_folder(&done.source)?
     };
     let items = done.items.into_iter().filter_map(|item| {
-        let trace = present.get(&item.target_id?)?;
+        let Found { trace, digest } = present.get(&item.target_id?)?;
         Some(Item {
             source_id: trace.id.clone(),
             target_id: None,
             fingerprint: trace.fingerprint,
+            digest: digest.or(item.digest),
             added: item.removed,
             removed: item.added,
         })
@@ -222,6 +231,16 @@ pub fn undo(mailbox: &mut dyn Mailbox, store: &Store, account: &str) -> Result<O
     }
     .execute(account)
     .map(Some)
+}
+
+/// The messages of a finished action that its target still holds under `ids`.
+fn still_there(mailbox: &mut dyn Mailbox, done: &Action, ids: &[Id]) -> Result<HashMap<Id, Found>> {
+    let present = live(mailbox, &done.target, done.checkpoint.validity, ids)?;
+    let found = |item: &Item| present.get(item.target_id.as_ref()?);
+    let are_the_same =
+        (done.items.iter()).all(|item| found(item).is_none_or(|found| found.is(item)));
+    ensure!(are_the_same, Renumbered(done.target.clone()));
+    Ok(present)
 }
 
 /// Settles actions that were cut short, and says what became of them.
@@ -243,15 +262,9 @@ pub fn recover(mailbox: &mut dyn Mailbox, store: &Store, account: &str) -> Resul
 /// A server may still be at work on a command after its connection has died and recovery has looked.
 fn reopen_late_moves(mailbox: &mut dyn Mailbox, store: &Store, account: &str) -> Result<()> {
     for action in store.shelved_actions(account)? {
-        let awaited: HashSet<u64> = action.items.iter().map(|item| item.fingerprint).collect();
-        match mailbox.arrivals(&action.target, action.checkpoint) {
-            Ok(arrivals)
-                if arrivals
-                    .iter()
-                    .any(|trace| awaited.contains(&trace.fingerprint)) =>
-            {
-                store.reopen_action(action.id)?
-            }
+        let is_awaited = |found: &Found| action.items.iter().any(|item| found.is(item));
+        match settle::arrivals(mailbox, &action) {
+            Ok(arrivals) if arrivals.iter().any(is_awaited) => store.reopen_action(action.id)?,
             Err(error) if error.is::<Disconnected>() => return Err(error),
             _ => store.shelve_action(action.id)?,
         }
@@ -300,15 +313,15 @@ pub(super) fn wait_for_lock(store: &Store, account: &str) -> Result<AccountLock>
     }
 }
 
-fn live_traces(
+fn live(
     mailbox: &mut dyn Mailbox,
     folder: &str,
     validity: u32,
     ids: &[Id],
-) -> Result<HashMap<Id, Trace>> {
-    let traces = mailbox.trace(folder, validity, ids)?.into_iter();
-    let live = traces.filter(|trace| !has_flag(&trace.flags, DELETED));
-    Ok(live.map(|trace| (trace.id.clone(), trace)).collect())
+) -> Result<HashMap<Id, Found>> {
+    let mut present = Found::by_id(mailbox, folder, validity, ids)?;
+    present.retain(|_, found| !has_flag(&found.trace.flags, DELETED));
+    Ok(present)
 }
 
 /// The folder in which an act leaves its messages, created if need be.
@@ -345,7 +358,10 @@ fn target_of(
     }
     let target = match existing {
         Some(folder) => folder.name.clone(),
-        None => mailbox.create_folder(name)?,
+        None => {
+            ensure_not_hidden(mailbox, name)?;
+            mailbox.create_folder(name)?
+        }
     };
     ensure!(
         target != source || matches!(act, Act::Release | Act::MarkSpam),

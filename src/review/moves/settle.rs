@@ -3,20 +3,20 @@
 //! The steps are: transfer, identify the copies, remove the originals, change flags. Only the
 //! first is unsafe to repeat, so recovery leaves it out and runs the others.
 
-use std::collections::{BTreeMap, HashMap, HashSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::thread;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::{Outcome, messages};
-use crate::mailbox::{DELETED, Disconnected, Id, Mailbox, Renumbered, has_flag};
+use super::{Outcome, confirm::Found, messages};
+use crate::mailbox::{DELETED, Digest, Disconnected, Id, Mailbox, Renumbered, has_flag};
 use crate::store::Store;
 use crate::store::journal::{Action, Item};
 
 /// Time for a server to finish a command whose connection has just died.
-const GRACE: Duration = Duration::from_millis(500);
+const GRACE: Duration = Duration::from_millis(if cfg!(test) { 0 } else { 500 });
 /// How many messages are held at once while comparing.
 const BATCH: usize = 50;
 
@@ -105,6 +105,7 @@ impl Run<'_> {
         for item in &mut self.action.items {
             item.target_id = new_ids.remove(&item.source_id);
         }
+        self.confirm_copies()?;
         if self.arrived() < ids.len() {
             let originals = self.originals()?;
             self.identify_copies(&originals)?;
@@ -112,6 +113,31 @@ impl Run<'_> {
         self.store.record_progress(&self.action)?;
         if transfer.copied {
             self.remove_originals(&self.source_ids(|item| item.target_id.is_some()))?;
+        }
+        Ok(())
+    }
+
+    /// Some servers give COPYUID's two sets in different orders, so a pair counts only if the copy matches.
+    fn confirm_copies(&mut self) -> Result<()> {
+        let Action {
+            target,
+            checkpoint,
+            items,
+            ..
+        } = &mut self.action;
+        let ids: Vec<Id> = items
+            .iter()
+            .filter_map(|item| item.target_id.clone())
+            .collect();
+        if ids.is_empty() {
+            return Ok(());
+        }
+        let digests = self.mailbox.digests(target, checkpoint.validity, &ids)?;
+        let paired = items.iter_mut().filter(|item| item.target_id.is_some());
+        for (item, digest) in paired.zip(digests) {
+            if digest.is_none() || digest != item.digest {
+                item.target_id = None;
+            }
         }
         Ok(())
     }
@@ -135,7 +161,12 @@ impl Run<'_> {
         let (has_source, has_target) = (exists(&self.action.source), exists(&self.action.target));
         let moved = match (has_target, self.action.is_in_place()) {
             (true, false) => self.settle_move(has_source),
-            _ => Ok(()),
+            (true, true) => self.originals().map(|originals| {
+                for item in &mut self.action.items {
+                    item.target_id.take_if(|id| !originals.contains(id));
+                }
+            }),
+            (false, _) => Ok(()),
         };
         let is_traceable = has_target && moved.is_ok();
         match moved {
@@ -168,62 +199,31 @@ impl Run<'_> {
         )
     }
 
-    /// The messages that are still in the source folder.
+    /// The messages that are still in the source folder, under the same ids.
     fn originals(&mut self) -> Result<HashSet<Id>> {
         let ids = self.source_ids(|_| true);
-        let traces = self
-            .mailbox
-            .trace(&self.action.source, self.action.source_validity, &ids)?;
-        Ok(traces.into_iter().map(|trace| trace.id).collect())
+        let found = Found::by_id(
+            self.mailbox,
+            &self.action.source,
+            self.action.source_validity,
+            &ids,
+        )?;
+        let is_there = |item: &Item| {
+            found
+                .get(&item.source_id)
+                .is_some_and(|found| found.is(item))
+        };
+        Ok(self.source_ids(is_there).into_iter().collect())
     }
 
     /// Pairs messages with the target's new arrivals, each arrival at most once. While an original
     /// exists its copy must match byte for byte, because that match is the licence to remove it.
     fn identify_copies(&mut self, originals: &HashSet<Id>) -> Result<()> {
-        let mut arrivals = self
-            .mailbox
-            .arrivals(&self.action.target, self.action.checkpoint)?;
-        arrivals.retain(|trace| !has_flag(&trace.flags, DELETED));
-        // A copy that was recorded earlier may have been deleted since.
-        let mut unclaimed: HashSet<&Id> = arrivals.iter().map(|trace| &trace.id).collect();
-        for item in &mut self.action.items {
-            let is_live = item
-                .target_id
-                .as_ref()
-                .is_some_and(|id| unclaimed.remove(id));
-            if !is_live && originals.contains(&item.source_id) {
-                item.target_id = None;
-            }
-        }
-        let mut lookalikes = HashMap::<u64, VecDeque<Id>>::new();
-        for trace in arrivals
+        let arrivals = arrivals(self.mailbox, &self.action)?;
+        let mut unclaimed: BTreeMap<&Id, &Found> = arrivals
             .iter()
-            .filter(|trace| unclaimed.contains(&trace.id))
-        {
-            lookalikes
-                .entry(trace.fingerprint)
-                .or_default()
-                .push_back(trace.id.clone());
-        }
-        let to_compare = |item: &Item| {
-            item.target_id.is_none()
-                && originals.contains(&item.source_id)
-                && lookalikes.contains_key(&item.fingerprint)
-        };
-        let fingerprints: HashSet<u64> = self
-            .action
-            .items
-            .iter()
-            .filter(|item| to_compare(item))
-            .map(|item| item.fingerprint)
+            .map(|found| (&found.trace.id, found))
             .collect();
-        let copies: Vec<Id> = fingerprints
-            .iter()
-            .filter_map(|print| lookalikes.get(print))
-            .flatten()
-            .cloned()
-            .collect();
-        let sources = self.source_ids(to_compare);
         let Action {
             source,
             source_validity,
@@ -232,28 +232,56 @@ impl Run<'_> {
             items,
             ..
         } = &mut self.action;
-        let copy_digests = digests(self.mailbox, target, checkpoint.validity, &copies)?;
-        let source_digests = digests(self.mailbox, source, *source_validity, &sources)?;
+        // A copy that was recorded earlier may have been deleted since, and its id given to another.
+        for item in items.iter_mut() {
+            match item.target_id.as_ref().and_then(|id| unclaimed.get(id)) {
+                Some(copy) if copy.is(item) => drop(unclaimed.remove(&copy.trace.id)),
+                None if !originals.contains(&item.source_id) => {}
+                _ => item.target_id = None,
+            }
+        }
+        let mut by_hash = HashMap::<u64, Vec<&Found>>::new();
+        for copy in unclaimed.values() {
+            for hash in hashes_of(copy.digest, copy.trace.fingerprint) {
+                by_hash.entry(hash).or_default().push(copy);
+            }
+        }
+        let mut unplaced: Vec<(&mut Item, BTreeSet<&Id>)> = (items.iter_mut())
+            .filter(|item| item.target_id.is_none())
+            .map(|item| {
+                let alike =
+                    hashes_of(item.digest, item.fingerprint).filter_map(|hash| by_hash.get(&hash));
+                let copies = alike.flatten().filter(|copy| copy.is(item));
+                let candidates = copies.map(|copy| &copy.trace.id).collect();
+                (item, candidates)
+            })
+            .collect();
+        let (mut sources, mut copies) = (Vec::new(), BTreeSet::new());
+        for (item, candidates) in &unplaced {
+            if originals.contains(&item.source_id) && !candidates.is_empty() {
+                sources.push(item.source_id.clone());
+                copies.extend(candidates.iter().map(|&id| id.clone()));
+            }
+        }
+        let copy_hashes = whole_hashes(
+            self.mailbox,
+            target,
+            checkpoint.validity,
+            &Vec::from_iter(copies),
+        )?;
+        let source_hashes = whole_hashes(self.mailbox, source, *source_validity, &sources)?;
 
         // Messages that have left choose first: an arrival is theirs before it is a twin's copy.
-        let mut unplaced: Vec<&mut Item> = items
-            .iter_mut()
-            .filter(|item| item.target_id.is_none())
-            .collect();
-        unplaced.sort_by_key(|item| originals.contains(&item.source_id));
-        for item in unplaced {
-            let Some(candidates) = lookalikes.get_mut(&item.fingerprint) else {
-                continue;
-            };
-            let digest = source_digests.get(&item.source_id);
+        unplaced.sort_by_key(|(item, _)| originals.contains(&item.source_id));
+        for (item, candidates) in unplaced {
+            let hash = source_hashes.get(&item.source_id);
             let is_copy = |id: &Id| {
                 !originals.contains(&item.source_id)
-                    || digest.is_some() && digest == copy_digests.get(id)
+                    || hash.is_some() && hash == copy_hashes.get(id)
             };
-            item.target_id = candidates
-                .iter()
-                .position(is_copy)
-                .and_then(|index| candidates.remove(index));
+            let mut candidates = candidates.into_iter();
+            let copy = candidates.find(|id| is_copy(id) && unclaimed.remove(id).is_some());
+            item.target_id = copy.cloned();
         }
         Ok(())
     }
@@ -355,17 +383,31 @@ impl Run<'_> {
     }
 }
 
-/// A digest of each message that can be read.
-fn digests(
+fn hashes_of(digest: Option<Digest>, fingerprint: u64) -> impl Iterator<Item = u64> {
+    digest
+        .map(|digest| digest.0)
+        .into_iter()
+        .chain([fingerprint])
+}
+
+/// What has reached an action's target since it began.
+pub fn arrivals(mailbox: &mut dyn Mailbox, action: &Action) -> Result<Vec<Found>> {
+    let mut traces = mailbox.arrivals(&action.target, action.checkpoint)?;
+    traces.retain(|trace| !has_flag(&trace.flags, DELETED));
+    Found::all(mailbox, &action.target, action.checkpoint.validity, traces)
+}
+
+/// A hash of all the bytes of each message that can be read.
+fn whole_hashes(
     mailbox: &mut dyn Mailbox,
     folder: &str,
     validity: u32,
     ids: &[Id],
 ) -> Result<HashMap<Id, u128>> {
-    let mut digests = HashMap::new();
+    let mut hashes = HashMap::new();
     for batch in ids.chunks(BATCH) {
         let bodies = batch.iter().zip(mailbox.fetch(folder, validity, batch)?);
-        digests.extend(bodies.filter_map(|(id, body)| Some((id.clone(), xxh3_128(&body.ok()?)))));
+        hashes.extend(bodies.filter_map(|(id, body)| Some((id.clone(), xxh3_128(&body.ok()?)))));
     }
-    Ok(digests)
+    Ok(hashes)
 }

@@ -99,6 +99,7 @@ impl Watcher<'_> {
                 folder: folder.name.clone(),
                 validity,
                 ids: vec![entry.id.clone()],
+                shown: Default::default(),
             };
             self.session.store.record_delivery(&seen, None)?;
             for act in acts {

@@ -17,7 +17,7 @@ use std::{
 };
 
 const FILE_NAME: &str = "cache.db";
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 const BUSY_TIMEOUT: Duration = Duration::from_millis(500);
 /// After opening the file this often, a run does without it.
 const MAX_OPENINGS: u8 = 3;

@@ -9,7 +9,12 @@ pub use fold::Shape;
 pub use order::Order;
 
 use super::filter::Filter;
-use crate::{learn::campaign::Campaigns, mailbox::Id, review::Row, score::Leaning};
+use crate::{
+    learn::campaign::Campaigns,
+    mailbox::{Digest, Id},
+    review::Row,
+    score::Leaning,
+};
 use fold::{Lines, Slot};
 use foldhash::{HashMap, HashSet};
 
@@ -133,6 +138,12 @@ impl List {
             self.slots[place].gone = gone;
         }
         self.stale = true;
+    }
+
+    pub fn is_gone(&self, id: &Id) -> bool {
+        self.places
+            .get(id)
+            .is_none_or(|&place| self.slots[place].gone)
     }
 
     pub fn order(&self) -> Order {
@@ -331,5 +342,13 @@ impl List {
             .filter(|&&place| self.slots[place].selected)
             .map(id)
             .collect()
+    }
+
+    /// The digests of those rows, as far as their messages could be read.
+    pub fn digests(&self, ids: &[Id]) -> impl Iterator<Item = (Id, Digest)> {
+        let rows = ids
+            .iter()
+            .filter_map(|id| self.rows.get(*self.places.get(id)?));
+        rows.filter_map(|row| Some((row.id.clone(), row.digest?)))
     }
 }

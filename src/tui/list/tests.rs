@@ -15,7 +15,7 @@ fn row(uid: u32, text: u8, from: &str, total: f64) -> Row {
         arrived: Some(uid.into()),
         flags: Vec::new(),
     };
-    let mut row = Row::new(&entry, Err(&anyhow::anyhow!("")));
+    let mut row = Row::new(&entry, None, Err(&anyhow::anyhow!("")));
     (row.from, row.subject) = (from.into(), word.into());
     row.rating = Some(Rating {
         total,

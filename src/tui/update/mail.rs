@@ -24,13 +24,19 @@ impl App {
             self.say("Mail opened from files is read-only. Only an IMAP account or a Maildir can be changed.");
             return None;
         }
-        let (folder, validity) = self.folder.as_ref()?;
-        Some(Selection {
+        self.selection()
+    }
+
+    /// The selected rows, or else the one under the cursor.
+    pub fn selection(&self) -> Option<Selection> {
+        let ((folder, validity), ids) = (self.folder.as_ref()?, self.list.targets());
+        let shown = self.list.digests(&ids).collect();
+        (!ids.is_empty()).then(|| Selection {
             folder: folder.name.clone(),
             validity: *validity,
-            ids: self.list.targets(),
+            ids,
+            shown,
         })
-        .filter(|selection| !selection.ids.is_empty())
     }
 
     pub fn act(&mut self, act: Act) {

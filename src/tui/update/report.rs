@@ -6,7 +6,7 @@ use crate::{
     mailbox::Secret,
     message::{Identity, Listed},
     report::{Case, Kind},
-    review::moves::{Act, Selection},
+    review::moves::Act,
     store::reports::{Record, State},
     text,
     tui::{
@@ -40,14 +40,8 @@ fn answer(key: impl Into<String>, label: impl Into<String>, step: Step) -> Entry
 
 impl App {
     pub(super) fn begin(&mut self, purpose: Purpose) {
-        let ids = self.list.targets();
-        let Some((folder, validity)) = self.folder.as_ref().filter(|_| !ids.is_empty()) else {
+        let Some(selection) = self.selection() else {
             return;
-        };
-        let selection = Selection {
-            folder: folder.name.clone(),
-            validity: *validity,
-            ids,
         };
         // Read first: after a release the messages have other ids.
         self.send_on(Errand::Study(purpose, selection.into()), None);

@@ -78,6 +78,9 @@ pub fn draw_title(app: &App, canvas: &mut Canvas) {
         }
         Loading::Done => Line::new(Tone::Plain, text::count(total, "message")),
     };
+    if let Some(pause) = app.throttled {
+        state = Line::new(Tone::Unsure, text::pause(pause));
+    }
     if list.selected_count() > 0 {
         state = Line::new(Tone::Unsure, format!("{} selected", list.selected_count()))
             .and(Tone::Plain, ", ")

@@ -11,15 +11,16 @@ use super::{
     backlog::Backlog,
 };
 use crate::{
-    mailbox::{Entry, Folder, Id, Listing, Role, Secret},
+    mailbox::{Digest, Entry, Folder, Id, Listing, Renumbered, Role, Secret},
     review::{
         Engine, Row, Scores, Session, Workspace,
-        moves::{Act, Outcome, Selection},
+        moves::{Act, Outcome, Selection, changed},
         scan::{self, Fetched},
     },
+    store::{Earlier, Shown},
 };
-use anyhow::Result;
-use foldhash::HashSet;
+use anyhow::{Context, Result, anyhow};
+use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
 use std::{
     sync::{
@@ -60,8 +61,10 @@ pub struct Worker {
     unlisted: usize,
     scores: Option<Arc<Scores>>,
     scored: HashSet<Id>,
+    /// What each id has named during this visit.
+    digests: HashMap<Id, Digest>,
     /// How much the engine had learnt when it was made.
-    revision: (i64, i64),
+    revision: Option<(i64, i64)>,
     retraining: Option<JoinHandle<Result<Engine>>>,
     /// The way back to this worker, for `arrivals`.
     own_requests: Option<Sender<Request>>,
@@ -81,9 +84,11 @@ impl Worker {
         let (scoring, jobs) = mpsc::sync_channel::<Job>(1);
         let results = events.clone();
         thread::spawn(move || jobs.into_iter().try_for_each(|job| results.send(job())));
-        let (waiting, scored) = Default::default();
+        let (waiting, scored, digests) = Default::default();
+        show_pauses(&session, &events);
         Self {
-            revision: session.store.learning_revision().unwrap_or_default(),
+            // If it cannot be read now, `retrain` reads it again and reports the error.
+            revision: session.store.learning_revision().ok(),
             retraining: None,
             own_requests: None,
             arrivals: None,
@@ -100,6 +105,7 @@ impl Worker {
             unlisted: 0,
             scores: None,
             scored,
+            digests,
         }
     }
 
@@ -131,9 +137,17 @@ impl Worker {
                     self.serve(request);
                 }
             }
-            if let Err(error) = self.retrain().and_then(|()| self.score_next_batch()) {
-                self.waiting = Backlog::default();
-                self.send(Event::LoadFailed(sentence(error)));
+            if let Err(error) = self.retrain() {
+                let error = error.context("the filter could not be brought up to date");
+                self.send(Event::Failed(sentence(error)));
+            }
+            let scored = self.score_next_batch();
+            match self.start_over_if_changed(scored) {
+                Err(error) if !error.is::<Renumbered>() => {
+                    self.waiting = Backlog::default();
+                    self.send(Event::LoadFailed(sentence(error)));
+                }
+                scored => drop(self.or_report(scored)),
             }
             // Only now, so that a second login does not delay the first rows.
             self.follow();
@@ -143,6 +157,43 @@ impl Worker {
     fn send(&self, event: Event) {
         // The screen has closed, and this thread will end with the process.
         let _ = self.events.send(event);
+    }
+
+    /// For an error that need not stop the work in hand.
+    fn or_report<T>(&self, result: Result<T>) -> Option<T> {
+        result
+            .map_err(|error| self.send(Event::Failed(sentence(error))))
+            .ok()
+    }
+
+    /// If ids have come to name other messages, every row is in doubt, and the folder is loaded anew.
+    fn start_over_if_changed<T>(&mut self, result: Result<T>) -> Result<T> {
+        if result.as_ref().is_err_and(|error| error.is::<Renumbered>()) {
+            self.begin_visit();
+            self.reload();
+        }
+        result
+    }
+
+    /// Holds messages to what their ids named earlier in this visit, and records them as shown.
+    fn note_shown(&mut self, shown: &[Shown]) -> Result<()> {
+        let Some((folder, validity)) = &self.folder else {
+            return Ok(());
+        };
+        for (id, digest) in shown
+            .iter()
+            .filter_map(|(id, digest)| Some((id, (*digest)?)))
+        {
+            if *self.digests.entry(id.clone()).or_insert(digest) != digest {
+                return self
+                    .session
+                    .noting_change(&folder.name, Err(changed(&folder.name)));
+            }
+        }
+        // The screen prints no UIDs, so it must not change the meaning of those that a scan printed.
+        let place = (&*self.session.key, &*folder.name, *validity);
+        self.or_report(self.session.store.record_shown(place, shown, Earlier::Keep));
+        Ok(())
     }
 
     fn serve(&mut self, request: Request) {
@@ -194,6 +245,7 @@ impl Worker {
             self.workspace.config.account(Some(name))?.1,
             password,
         )?;
+        show_pauses(&self.session, &self.events);
         self.arrivals = None;
         self.open(None);
         Ok(())
@@ -209,17 +261,19 @@ impl Worker {
     fn begin_visit(&mut self) {
         self.visit += 1;
         self.scored.clear();
+        self.digests.clear();
         self.send(Event::Entered { visit: self.visit });
     }
 
     fn announce(&self, folders: Vec<Folder>) {
         let session = &self.session;
+        let review_style = self.or_report(session.review_style()).flatten();
         self.send(Event::Connected(Connection {
             title: session.title.clone(),
             folders,
             read_only: session.mailbox.is_read_only(),
             review_folder: session.review_folder().into(),
-            review_style: session.review_style().unwrap_or_default(),
+            review_style,
         }));
     }
 
@@ -323,15 +377,18 @@ impl Worker {
         let Some((folder, validity)) = &self.folder else {
             return Ok(Default::default());
         };
-        Ok((
-            scan::fetch(
-                self.session.mailbox.as_mut(),
-                &folder.name,
-                *validity,
-                entries,
-            )?,
-            folder.role == Some(Role::Junk),
-        ))
+        let in_junk = folder.role == Some(Role::Junk);
+        let fetched = scan::fetch(
+            self.session.mailbox.as_mut(),
+            &folder.name,
+            *validity,
+            entries,
+        )?;
+        let shown = fetched
+            .iter()
+            .map(|(entry, bytes)| scan::shown(entry, bytes));
+        self.note_shown(&Vec::from_iter(shown))?;
+        Ok((fetched, in_junk))
     }
 
     fn score_next_batch(&mut self) -> Result<()> {
@@ -341,6 +398,9 @@ impl Worker {
         let (visit, scores) = (self.visit, self.scores.clone());
         let rows = self.waiting.recall(scores.as_deref());
         if !rows.is_empty() {
+            self.note_shown(&Vec::from_iter(
+                rows.iter().map(|row| (row.id.clone(), row.digest)),
+            ))?;
             self.scored.extend(rows.iter().map(|row| row.id.clone()));
             let left = self.waiting.len() + self.unlisted;
             let _ = self
@@ -357,12 +417,9 @@ impl Worker {
             .extend(fetched.iter().map(|(entry, _)| entry.id.clone()));
         let (engine, left) = (self.engine.clone(), self.waiting.len() + self.unlisted);
         let score = move |(entry, bytes): (Entry, Result<Vec<u8>>)| {
-            Row::new(
-                &entry,
-                bytes
-                    .and_then(|bytes| engine.explain_at_once(bytes, in_junk))
-                    .as_ref(),
-            )
+            let (_, digest) = scan::shown(&entry, &bytes);
+            let explanation = bytes.and_then(|bytes| engine.explain_at_once(bytes, in_junk));
+            Row::new(&entry, digest, explanation.as_ref())
         };
         let _ = self.scoring.send(Box::new(move || {
             let rows: Vec<_> = fetched.into_par_iter().map(score).collect();
@@ -376,36 +433,44 @@ impl Worker {
         let explained = self
             .fetch(vec![bare_entry(&id)])
             .and_then(|(mut fetched, in_junk)| {
-                let (_, bytes) = fetched
-                    .pop()
-                    .ok_or_else(|| anyhow::anyhow!("no folder is open"))?;
+                let (_, bytes) = fetched.pop().context("no folder is open")?;
                 self.engine.explain_at_once(bytes?, in_junk)
             });
-        let content = explained
+        let visit = self.visit;
+        let content = self
+            .start_over_if_changed(explained)
             .map(Arc::new)
             .map_err(|error| sentence(error.context("this message cannot be read")));
-        self.send(Event::Explained {
-            visit: self.visit,
-            id,
-            content,
-        });
+        self.send(Event::Explained { visit, id, content });
     }
 
     fn look_up(&mut self, ids: Vec<Id>) {
-        let (fetched, in_junk) = self
-            .fetch(ids.iter().map(bare_entry).collect())
-            .unwrap_or_default();
-        let mut fetched = fetched.into_iter();
-        for id in ids {
-            let (engine, events, visit) = (self.engine.clone(), self.events.clone(), self.visit);
-            let message = fetched.next();
+        let failure =
+            |error: anyhow::Error| sentence(error.context("the DNS checks were not made"));
+        let (visit, fetched) = (self.visit, self.fetch(ids.iter().map(bare_entry).collect()));
+        let (fetched, in_junk) = match self.start_over_if_changed(fetched).map_err(failure) {
+            Ok(fetched) => fetched,
+            Err(error) => {
+                for id in ids {
+                    self.send(Event::LookedUp {
+                        visit,
+                        id,
+                        found: Err(error.clone()),
+                    });
+                }
+                return;
+            }
+        };
+        for (entry, bytes) in fetched {
+            let (engine, events) = (self.engine.clone(), self.events.clone());
             self.engine.lookups.in_background(move || {
-                let found = message.and_then(|(entry, bytes)| {
-                    let explanation = engine.explain(bytes.ok()?, in_junk).ok()?;
-                    Some((
-                        Row::new(&entry, Ok(&explanation)).into(),
+                let (id, digest) = scan::shown(&entry, &bytes);
+                let explained = bytes.and_then(|bytes| engine.explain(bytes, in_junk));
+                let found = explained.map_err(failure).map(|explanation| {
+                    (
+                        Row::new(&entry, digest, Ok(&explanation)).into(),
                         explanation.into(),
-                    ))
+                    )
                 });
                 let _ = events.send(Event::LookedUp { visit, id, found });
             });
@@ -414,6 +479,12 @@ impl Worker {
 
     fn act(&mut self, act: &Act, selection: &Selection) {
         let outcome = self.session.decide(act, selection);
+        if outcome
+            .as_ref()
+            .is_err_and(|error| error.is::<Renumbered>())
+        {
+            self.begin_visit();
+        }
         self.touched = Instant::now();
         // After a plain move the screen already knows what the folder holds.
         let is_known = outcome.as_ref().is_ok_and(|outcome| outcome.to.is_some());
@@ -424,9 +495,14 @@ impl Worker {
         ));
         if !is_known {
             self.reload();
-        } else if let (Act::Move { .. } | Act::Trash, Ok(folders)) =
-            (act, self.session.mailbox.folders())
-        {
+        } else if matches!(act, Act::Move { .. } | Act::Trash) {
+            self.announce_new_folders();
+        }
+    }
+
+    fn announce_new_folders(&mut self) {
+        let folders = self.session.mailbox.folders();
+        if let Some(folders) = self.or_report(folders) {
             self.announce(folders);
         }
     }
@@ -443,16 +519,14 @@ impl Worker {
 
     /// Trains on another thread whenever something has been learnt, and then scores the folder again.
     fn retrain(&mut self) -> Result<()> {
-        if let Some(Ok(engine)) = self
-            .retraining
-            .take_if(|job| job.is_finished())
-            .map(JoinHandle::join)
-        {
-            self.rescore_with(engine?);
+        if let Some(job) = self.retraining.take_if(|job| job.is_finished()) {
+            let engine = job
+                .join()
+                .map_err(|_| anyhow!("training stopped; please report this as a bug"));
+            self.rescore_with(engine??);
         }
         let revision = self.session.store.learning_revision()?;
-        if self.retraining.is_none() && std::mem::replace(&mut self.revision, revision) != revision
-        {
+        if self.retraining.is_none() && self.revision.replace(revision) != Some(revision) {
             let (engine, workspace) = (Engine::clone(&self.engine), self.workspace.clone());
             self.retraining = Some(thread::spawn(move || engine.brought_up_to_date(&workspace)));
         }
@@ -472,6 +546,11 @@ impl Worker {
         self.scored.clear();
         self.reload();
     }
+}
+
+fn show_pauses(session: &Session, events: &Sender<Event>) {
+    let events = events.clone();
+    (session.throttle).listen(move |pause| drop(events.send(Event::Throttled(pause))));
 }
 
 fn bare_entry(id: &Id) -> Entry {

@@ -14,7 +14,7 @@ use crate::{
 };
 use anyhow::Result;
 use foldhash::HashMap;
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 pub enum Request {
     /// An account by name, with its password if that was typed.
@@ -76,13 +76,15 @@ pub enum Event {
         id: Id,
         content: Result<Arc<Explanation>, String>,
     },
-    /// One for each message of a `LookUp`, with nothing found if it could not be read.
+    /// One for each message of a `LookUp`.
     LookedUp {
         visit: u64,
         id: Id,
-        found: Option<(Box<Row>, Arc<Explanation>)>,
+        found: Result<(Box<Row>, Arc<Explanation>), String>,
     },
     Unfolded,
+    /// The server has asked for a pause of that length, or the pause is over.
+    Throttled(Option<Duration>),
     Retuned(Arc<Profile>),
     /// The answer to `Act` or `Undo`, in the order asked.
     Acted(Result<String, String>),

@@ -49,12 +49,13 @@ pub enum News {
 
 impl Worker {
     pub(super) fn run_errand(&mut self, errand: Errand, typed: Option<Secret>) {
-        let news = self.errand(errand, typed).map_err(sentence);
+        let news = self.errand(errand, typed);
+        let news = self.start_over_if_changed(news).map_err(sentence);
         let is_delivery = matches!(news, Ok(News::Delivered(_)));
         self.send(Event::Reported(news));
         // There may be a new Drafts folder.
-        if is_delivery && let Ok(folders) = self.session.mailbox.folders() {
-            self.announce(folders);
+        if is_delivery {
+            self.announce_new_folders();
         }
     }
 
@@ -84,12 +85,7 @@ impl Worker {
             .folder
             .as_ref()
             .is_some_and(|(folder, _)| folder.role == Some(Role::Junk));
-        let cases = self.session.cases(
-            &self.engine,
-            &selection.folder,
-            &selection.listing(),
-            in_junk,
-        )?;
+        let cases = self.session.cases(&self.engine, selection, in_junk)?;
         // Elsewhere the release does the teaching.
         if purpose == Purpose::Rescue && self.session.mailbox.is_read_only() {
             self.workspace.learn_from(cases.iter(), false)?;
@@ -140,6 +136,6 @@ impl Worker {
 
     /// Makes `retrain` bring the engine up to date, as it does after a lesson.
     fn rescore_soon(&mut self) {
-        self.revision = (-1, -1);
+        self.revision = None;
     }
 }

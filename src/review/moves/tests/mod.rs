@@ -104,6 +104,7 @@ impl Fixture {
             folder: folder.into(),
             validity: listing.validity,
             ids,
+            shown: HashMap::new(),
         }
     }
 

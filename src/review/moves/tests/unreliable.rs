@@ -2,7 +2,9 @@
 
 use anyhow::{Result, ensure};
 
-use crate::mailbox::{Checkpoint, Disconnected, Folder, Id, Listing, Mailbox, Trace, Transfer};
+use crate::mailbox::{
+    Checkpoint, Digest, Disconnected, Folder, Id, Listing, Mailbox, Trace, Transfer,
+};
 
 pub struct Unreliable {
     pub inner: Box<dyn Mailbox>,
@@ -38,6 +40,10 @@ impl Mailbox for Unreliable {
 
     fn fetch(&mut self, folder: &str, validity: u32, ids: &[Id]) -> Result<Vec<Result<Vec<u8>>>> {
         self.inner.fetch(folder, validity, ids)
+    }
+
+    fn digests(&mut self, folder: &str, validity: u32, ids: &[Id]) -> Result<Vec<Option<Digest>>> {
+        self.inner.digests(folder, validity, ids)
     }
 
     fn is_read_only(&self) -> bool {
