@@ -6,8 +6,8 @@ use crate::{
     explain::Explanation,
     learn,
     mailbox::{
-        DELETED, Disconnected, Entry, Folder, Id, Renumbered, Role, Unavailable, find_folder,
-        has_flag,
+        DELETED, Digest, Disconnected, Entry, Folder, Id, Renumbered, Role, Unavailable,
+        find_folder, has_flag,
     },
     review::{
         delivery::{self, Ruling},
@@ -52,6 +52,7 @@ impl Watcher<'_> {
         folder: &Folder,
         validity: u32,
         entry: &Entry,
+        scored: Option<Digest>,
         explanation: &Explanation,
     ) -> Result<Delivery> {
         let Explanation { message, local, .. } = explanation;
@@ -99,7 +100,9 @@ impl Watcher<'_> {
                 folder: folder.name.clone(),
                 validity,
                 ids: vec![entry.id.clone()],
-                shown: Default::default(),
+                shown: (scored.into_iter())
+                    .map(|digest| (entry.id.clone(), digest))
+                    .collect(),
             };
             self.session.store.record_delivery(&seen, None)?;
             for act in acts {

@@ -8,7 +8,7 @@ pub use deliver::{Delivery, Step};
 use super::{Engine, Lookout, Session, Workspace, moves, scan};
 use crate::{
     config::DeliveryRule,
-    mailbox::{Disconnected, Entry, Folder, Listing, Role, Stop, Unavailable},
+    mailbox::{Digest, Disconnected, Entry, Folder, Listing, Role, Stop, Unavailable},
     message::Listed,
     text,
 };
@@ -227,15 +227,22 @@ impl<'a> Watcher<'a> {
             let fetched = scan::fetch(mailbox, &folder.name, listing.validity, batch.to_vec())?;
             let (engine, in_junk) = (&self.engine, folder.role == Some(Role::Junk));
             let explained: Vec<_> = (fetched.into_par_iter())
-                .map(|(entry, bytes)| (entry, bytes.map(|bytes| engine.explain(bytes, in_junk))))
+                .map(|(entry, bytes)| {
+                    let digest = bytes.as_deref().ok().and_then(Digest::of);
+                    (
+                        entry,
+                        digest,
+                        bytes.map(|bytes| engine.explain(bytes, in_junk)),
+                    )
+                })
                 .collect();
-            for (entry, explanation) in explained {
+            for (entry, digest, explanation) in explained {
                 if self.lookout.stop.is_raised() {
                     return Ok(());
                 }
                 let is_unread = explanation.is_err();
                 let delivered = explanation.flatten().and_then(|explanation| {
-                    self.deliver(folder, listing.validity, &entry, &explanation)
+                    self.deliver(folder, listing.validity, &entry, digest, &explanation)
                 });
                 let stays = format!("{} stays in {}", entry.id, folder.name);
                 let news = match delivered {
