@@ -1,7 +1,7 @@
 //! What the tests of mailboxes and of moves share.
 
 #[path = "../../tests/support/dovecot.rs"]
-mod dovecot;
+pub mod dovecot;
 #[path = "../../tests/support/endpoint.rs"]
 mod endpoint;
 

@@ -132,13 +132,24 @@ fn labels_are_described_and_counted_once() {
 #[test]
 fn a_limited_view_is_said_to_be_so() {
     let server = Dovecot::start(Options {
-        capabilities: Some("IMAP4rev1 MESSAGELIMIT=2"),
+        capabilities: Some("IMAP4rev1 X-GM-EXT-1"),
         ..Options::default()
     });
     let whyspam = Whyspam::new(&server.config());
+    server.append("Junk", [mail("", "Parcel", "Hello.")]);
+    let mut client = server.client();
+    client.select("Junk").unwrap();
+    // One short of Gmail's smallest window, after the next delivery.
+    for held in (0..10).map(|doublings| 1 << doublings) {
+        client
+            .copy(format!("1:{}", held.min(998 - held)), "Junk")
+            .unwrap();
+    }
     for is_limited in [false, true] {
         server.append("Junk", [mail("", "Parcel", "Hello.")]);
-        let said = whyspam.feed(&["scan", "--folder", "junk"], "").stderr;
+        let said = whyspam
+            .feed(&["scan", "--folder", "junk", "--uid", "1"], "")
+            .stderr;
         assert_eq!(
             String::from_utf8_lossy(&said).contains("view is limited"),
             is_limited

@@ -159,7 +159,9 @@ fn flags_arrivals_and_expunges_are_seen_without_a_whole_listing() {
         assert_eq!(subjects(&whyspam)[..3], ["note 101", "note 99", "note 97"]);
         assert_eq!(items(&whyspam), held - 2);
         // A whole listing takes 90 bytes for each message.
-        let sent = *logged(&server, "out").last().unwrap();
+        let last = |figure| *logged(&server, figure).last().unwrap();
+        // The witnesses cost their header fields, and about 120 bytes each around those.
+        let sent = last("out") - last("hdr_bytes") - 120 * last("hdr_count");
         assert!(
             sent < if capabilities.is_none() { 3_000 } else { 6_000 },
             "{sent}"

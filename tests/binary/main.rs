@@ -10,6 +10,7 @@ mod learning;
 mod mailbox;
 mod manners;
 mod profiles;
+mod providers;
 mod reports;
 mod samples;
 mod screen;

@@ -3,7 +3,7 @@
 //! It relays one command and then its whole reply, so the server must not offer IDLE.
 
 use super::endpoint::Endpoint;
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use native_tls::{Identity, TlsAcceptor};
 use std::{
     fs,
@@ -40,9 +40,17 @@ pub enum Fate {
 /// Gets each command without its tag. While it runs, that connection waits.
 type Script = Arc<dyn Fn(&str, Moment) -> Fate + Send + Sync>;
 
+/// Whole responses. The last is the status line, without its tag.
+pub type Reply = Vec<String>;
+/// Puts a command to Dovecot.
+pub type Ask<'a> = &'a mut dyn FnMut(&str) -> Reply;
+/// Answers a command in Dovecot's place. A reply that holds `* BYE` ends the connection.
+type Quirk = Arc<dyn Fn(&str, Ask) -> Reply + Send + Sync>;
+
 pub struct Proxy {
     pub port: u16,
     script: Arc<Mutex<Script>>,
+    quirk: Arc<Mutex<Quirk>>,
 }
 
 impl Proxy {
@@ -55,14 +63,23 @@ impl Proxy {
         let proxy = Self {
             port: listener.local_addr().unwrap().port(),
             script: Arc::new(Mutex::new(Arc::new(|_, _| Fate::Pass))),
+            quirk: Arc::new(Mutex::new(Arc::new(|command, ask| ask(command)))),
         };
         let (script, dial) = (proxy.script.clone(), Arc::new(server.dialler()));
+        let quirk = proxy.quirk.clone();
         thread::spawn(move || {
             for client in listener.incoming().flatten() {
                 let (tls, script, dial) = (tls.clone(), script.clone(), dial.clone());
+                let quirk = quirk.clone();
                 thread::spawn(move || {
                     client.set_nodelay(true)?;
-                    relay(tls.accept(client)?, dial()?, &script, hides_new_uids)
+                    relay(
+                        tls.accept(client)?,
+                        dial()?,
+                        &script,
+                        &quirk,
+                        hides_new_uids,
+                    )
                 });
             }
         });
@@ -71,6 +88,10 @@ impl Proxy {
 
     pub fn follow(&self, script: impl Fn(&str, Moment) -> Fate + Send + Sync + 'static) {
         *self.script.lock().unwrap() = Arc::new(script);
+    }
+
+    pub fn play(&self, quirk: impl Fn(&str, Ask) -> Reply + Send + Sync + 'static) {
+        *self.quirk.lock().unwrap() = Arc::new(quirk);
     }
 
     pub fn behave(&self) {
@@ -82,6 +103,7 @@ fn relay(
     client: impl Read + Write,
     server: impl Read + Write,
     script: &Mutex<Script>,
+    quirk: &Mutex<Quirk>,
     hides_new_uids: bool,
 ) -> Result<()> {
     let (mut client, mut server) = (BufReader::new(client), BufReader::new(server));
@@ -99,13 +121,18 @@ fn relay(
             }
             fate => suffer(fate, &mut client, "")?,
         }
-        server.get_mut().write_all(line.as_bytes())?;
-        let mut reply = read_reply(&mut server, tag)?;
+        let quirk = quirk.lock().unwrap().clone();
+        let mut ask = |command: &str| exchange(&mut server, tag, command).unwrap_or_default();
+        let mut responses = quirk(command, &mut ask);
+        let status = responses.pop().context("closed")?;
+        let is_last = responses.iter().any(|each| each.starts_with("* BYE"));
+        let mut reply = format!("{}{tag} {status}", responses.concat());
         if hides_new_uids {
             reply = reply.replace("[COPYUID ", "[XHIDDEN ");
         }
         suffer(script(command, Moment::After), &mut client, &reply)?;
         client.get_mut().write_all(reply.as_bytes())?;
+        ensure!(!is_last, "closed");
     }
 }
 
@@ -129,14 +156,21 @@ fn read_line(stream: &mut impl BufRead) -> Result<String> {
     Ok(line)
 }
 
-/// No line of the tests' mail begins with a tag, so literals need no care.
-fn read_reply(server: &mut impl BufRead, tag: &str) -> Result<String> {
-    let mut reply = String::new();
+/// No line of the tests' mail begins with a tag or a star, so literals need no care.
+fn exchange(server: &mut BufReader<impl Read + Write>, tag: &str, command: &str) -> Result<Reply> {
+    server
+        .get_mut()
+        .write_all(format!("{tag} {command}\r\n").as_bytes())?;
+    let mut reply = Reply::new();
     loop {
         let line = read_line(server)?;
-        reply += &line;
-        if line.split(' ').next() == Some(tag) {
-            return Ok(reply);
+        match (line.split_once(' '), reply.last_mut()) {
+            (Some((first, status)), _) if first == tag => {
+                reply.push(status.into());
+                return Ok(reply);
+            }
+            (_, Some(response)) if !line.starts_with("* ") => *response += &line,
+            _ => reply.push(line),
         }
     }
 }

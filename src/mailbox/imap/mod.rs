@@ -10,6 +10,8 @@ mod idle;
 mod log;
 mod login;
 mod providers;
+#[cfg(test)]
+mod quirk_tests;
 mod refusal;
 mod separator;
 mod snapshot;
