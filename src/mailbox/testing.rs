@@ -1,9 +1,9 @@
 //! What the tests of mailboxes and of moves share.
 
 #[path = "../../tests/support/dovecot.rs"]
-pub mod dovecot;
+mod dovecot;
 #[path = "../../tests/support/endpoint.rs"]
-mod endpoint;
+pub mod endpoint;
 
 pub use self::dovecot::{Dovecot, Options, USER};
 use super::{Credential, DEFAULT_TIMEOUT, Id, Imap, Mailbox, Secret, Security, Server};

@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex};
 use self::proxy::Proxy;
 use super::*;
 use crate::mailbox::has_flag;
-use crate::mailbox::testing::{Dovecot, Options, dovecot, message};
+use crate::mailbox::testing::{Dovecot, Options, endpoint, message};
 
 fn behind_proxy(capabilities: &str) -> (Dovecot, Proxy, Imap) {
     let dovecot = Dovecot::start(Options {

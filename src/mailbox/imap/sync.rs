@@ -95,6 +95,10 @@ impl Connection {
         }
     }
 
+    fn is_at_window(&self, count: usize) -> bool {
+        providers::is_at_window(&self.server.host, self.offers("X-GM-EXT-1"), count)
+    }
+
     /// Notes what the server cannot show or store.
     fn finish(
         &mut self,
@@ -102,9 +106,7 @@ impl Connection {
         selected: &Selected,
         mut snapshot: Snapshot,
     ) -> Result<Snapshot> {
-        let is_gmail = self.offers("X-GM-EXT-1");
-        snapshot.is_limited =
-            providers::is_at_window(&self.server.host, is_gmail, snapshot.count());
+        snapshot.is_limited = self.is_at_window(snapshot.count());
         if snapshot.may_lack_keywords() {
             // Only SELECT says which flags can be stored.
             let opened = match self.enter(folder, selected.validity, Access::Write) {
@@ -132,7 +134,12 @@ impl Connection {
 
     pub fn list_newest(&mut self, folder: &str, most: u32) -> Result<(Listing, usize)> {
         let selected = self.select(folder, Access::Read)?;
-        let older = selected.exists.unwrap_or(0).saturating_sub(most);
+        let exists = selected.exists.unwrap_or(0);
+        // Only a whole listing can say that it fills the server's window.
+        let older = match self.is_at_window(exists as usize) {
+            true => 0,
+            false => exists.saturating_sub(most),
+        };
         let reply = match older {
             0 => None,
             _ => self.try_run(&format!("FETCH {} (UID)", older.saturating_add(1)))?,
