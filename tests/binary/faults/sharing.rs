@@ -45,7 +45,8 @@ fn renumber(client: &mut Client, folder: &str) {
 
 #[test]
 fn uids_from_before_a_renumbering_are_never_used() {
-    let mut rig = Rig::new(UIDPLUS);
+    // With CONDSTORE the listing uses EXAMINE, so the first SELECT comes after it.
+    let mut rig = Rig::new("IMAP4rev1 UIDPLUS CONDSTORE");
     let mut other = rig.server.client();
     rig.once(
         |command| command.starts_with("SELECT"),
