@@ -1,18 +1,15 @@
 //! Where mail is kept: IMAP, Maildir and read-only files behind one trait.
 
 mod credential;
-#[allow(dead_code)]
 mod digest;
 mod files;
 mod folders;
-#[allow(dead_code)]
 mod imap;
 mod maildir;
 mod pin;
 mod stop;
 #[cfg(test)]
 pub mod testing;
-#[allow(dead_code)]
 mod throttle;
 mod utf7;
 
@@ -213,7 +210,6 @@ pub trait Mailbox: Send {
     fn fetch(&mut self, folder: &str, validity: u32, ids: &[Id]) -> Result<Vec<Result<Vec<u8>>>>;
 
     /// What each id names now, never from a cache. `None` for a message that is gone or cannot be read.
-    #[allow(dead_code)]
     fn digests(&mut self, folder: &str, validity: u32, ids: &[Id]) -> Result<Vec<Option<Digest>>> {
         let mut digests = Vec::with_capacity(ids.len());
         for id in ids {

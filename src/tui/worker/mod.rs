@@ -340,9 +340,9 @@ impl Worker {
     }
 
     fn take_listing(&mut self, folder: Folder, listing: Listing, unlisted: usize) {
-        if let Some(caveat) = listing
-            .caveat(&folder.name)
-            .filter(|_| self.folder.is_none())
+        // The whole listing may show a gap that the first rows did not.
+        if let Some(caveat) = listing.caveat(&folder.name)
+            && (self.folder.is_none() || self.unlisted > 0)
         {
             self.send(Event::Said(caveat));
         }
