@@ -58,8 +58,8 @@ class Connection(socketserver.BaseRequestHandler):
         with suppress(OSError), tls.wrap_socket(self.request, server_side=True) as peer:
             if tag := log_in(peer):
                 ours, its = socket.socketpair()
-                env = ENVIRONMENT | {"IMAPLOGINTAG": tag}
-                with subprocess.Popen([tree / "usr/bin/imapd"], cwd="mail", env=env, stdin=its, stdout=its), ours:
+                env, link = ENVIRONMENT | {"IMAPLOGINTAG": tag}, its.fileno()
+                with subprocess.Popen([tree / "usr/bin/imapd"], cwd="mail", env=env, stdin=link, stdout=link), ours:
                     its.close()
                     relay(peer, ours)
 
