@@ -137,6 +137,7 @@ unixhierarchysep: no
 autocreate_quota: 0
 specialuse_protect: none
 duplicatesuppression: no
+delete_mode: immediate
 sendmail: /bin/false
 allowplaintext: yes
 sasl_mech_list: PLAIN
