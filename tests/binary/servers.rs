@@ -2,14 +2,17 @@
 
 use crate::support::{
     Whyspam,
+    proxy::{Fate, Moment, Proxy},
     server::{Make, Server},
 };
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, thread, time::Duration};
 
 /// Each message's number, folder and flags.
 type State = Vec<(u32, String, Vec<String>)>;
 
 const ACTIONS: [(&str, &str); 3] = [("release", "INBOX"), ("trash", "Trash"), ("move", "Review")];
+const CACHE_OFF: &str = "\n[cache]\nmax_mb = 0\n";
+const REPORT: &[&str] = &["report", "spam", "--dry-run"];
 
 /// Sizes and dates are equal and Message-IDs repeat, so none of them tells two messages apart.
 fn note(number: u32) -> String {
@@ -145,6 +148,115 @@ fn the_everyday_round(server: &Server) {
     assert_eq!(account.state(), start);
 }
 
+/// Until a folder's first SELECT or COPY, Courier gives the present second as its UIDVALIDITY.
+fn new_folders(server: &Server) {
+    let account = Account::unopened(server, "");
+    server.deliver("Junk", (1..=2).map(note));
+    let proxy = Proxy::start(server, false);
+    account
+        .whyspam
+        .write("config.toml", server.config_through(proxy.port));
+    let uids = account.scan();
+    let is_slow = server.make == Make::Courier;
+    for (number, command, target) in [
+        (1, &["release"][..], "INBOX"),
+        (2, &["move", "--to", "Later"], "Later"),
+    ] {
+        proxy.follow(move |command, moment| {
+            if is_slow
+                && moment == Moment::Before
+                && (command.starts_with("SELECT") || command.starts_with("UID COPY"))
+            {
+                thread::sleep(Duration::from_secs(1));
+            }
+            Fate::Pass
+        });
+        account.moves(&on(command, &uids[&number]), number, target);
+        proxy.behave();
+        account.moves(&["undo"], number, "Junk");
+    }
+}
+
+fn any_spelling_of_the_prefix(server: &Server) {
+    let target = if server.make == Make::Dovecot {
+        "INBOX.Later"
+    } else {
+        "Later"
+    };
+    for name in ["INBOX.Later", "Inbox.Later", "Inbox/Later"] {
+        let account = Account::new(server, "");
+        let uids = account.scan();
+        account.moves(&on(&["move", "--to", name], &uids[&1]), 1, target);
+        account.moves(&["undo"], 1, "Junk");
+    }
+}
+
+type Event = fn(&Server);
+
+/// What can happen between `scan` and a command for note 3.
+const EVENTS: [(&str, Event); 6] = [
+    ("mail is delivered", |server| {
+        server.deliver("Junk", [note(6), note(7)])
+    }),
+    ("another client files mail", |server| {
+        server.file("Junk", &note(6))
+    }),
+    ("another client expunges note 2", |server| {
+        server.expunge("Junk", "note 2")
+    }),
+    ("a clean-up removes note 2", |server| {
+        server.purge("Junk", "note 2")
+    }),
+    ("a clean-up removes note 3", |server| {
+        server.purge("Junk", "note 3")
+    }),
+    ("Junk is restored", |server| {
+        server.restore("Junk", [2, 3, 4, 5, 1].map(note))
+    }),
+];
+
+fn actions_after_events(server: &Server, config: &str) {
+    for ((what, event), (action, target)) in EVENTS.iter().zip(ACTIONS.iter().cycle()) {
+        println!("{action} after {what}");
+        let account = Account::new(server, config);
+        let uids = account.scan();
+        event(server);
+        let before = account.state();
+        if account.attempt(&on(&[action], &uids[&3])).is_some() {
+            account.has_moved(&before, 3, target);
+        } else if let Some(uid) = account.scan().get(&3) {
+            account.moves(&on(&[action], uid), 3, target);
+        } else {
+            assert!(!places(&before).contains(&(3, "Junk")), "scan left it out");
+        }
+    }
+}
+
+fn an_action_after_each_event(server: &Server) {
+    actions_after_events(server, "");
+}
+
+fn an_action_after_each_event_with_the_cache_off(server: &Server) {
+    actions_after_events(server, CACHE_OFF);
+}
+
+fn a_stale_uid_is_refused_by_every_command(server: &Server) {
+    let account = Account::new(server, "");
+    let uids = account.scan();
+    server.restore("Junk", [2, 3, 4, 5, 1].map(note));
+    let before = account.state();
+    for command in [&["explain"], REPORT, &["junk"], &["move", "--in-place"]] {
+        let error = account.whyspam.error(&on(command, &uids[&3]));
+        assert!(error.contains("has changed"), "{command:?}: {error}");
+    }
+    assert_eq!(account.state(), before);
+    let uids = account.scan();
+    for command in [&["explain", "--json"], REPORT] {
+        let printed = account.whyspam.run(&on(command, &uids[&3]));
+        assert_eq!(number_in(&printed), 3, "{command:?}");
+    }
+}
+
 /// Were a UID to keep naming its message, the tests of stale UIDs would prove nothing.
 fn the_events_renumber_mail(server: &Server) {
     let uid_of_4 = || {
@@ -189,7 +301,15 @@ macro_rules! on_each_server {
     )*};
 }
 
-on_each_server!(the_events_renumber_mail, the_everyday_round);
+on_each_server!(
+    the_events_renumber_mail,
+    the_everyday_round,
+    new_folders,
+    any_spelling_of_the_prefix,
+    an_action_after_each_event,
+    an_action_after_each_event_with_the_cache_off,
+    a_stale_uid_is_refused_by_every_command
+);
 
 #[test]
 fn cyrus_runs_the_active_script_on_delivery() {

@@ -56,6 +56,10 @@ impl Server {
                 ..Options::default()
             })),
         };
+        Self::around(make, junk, running)
+    }
+
+    fn around(make: Make, junk: &str, running: Running) -> Self {
         let server = Self {
             make,
             junk: junk.into(),
@@ -72,6 +76,12 @@ impl Server {
             Running::Cyrus(cyrus) => cyrus,
             _ => panic!("{:?} is not Cyrus", self.make),
         }
+    }
+
+    /// As `config`, for a proxy at that port.
+    pub fn config_through(&self, port: u16) -> String {
+        self.config()
+            .replace(&format!("port = {}", self.port), &format!("port = {port}"))
     }
 
     /// The name that the server knows.
