@@ -9,6 +9,8 @@ pub mod doctor;
 mod engine;
 mod lookout;
 mod lookups;
+#[cfg(test)]
+mod model_test;
 pub mod moves;
 #[cfg(test)]
 mod properties;

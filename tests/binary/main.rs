@@ -6,6 +6,7 @@ mod dns;
 mod doctor;
 mod faults;
 mod files;
+mod histories;
 mod learning;
 mod mailbox;
 mod manners;

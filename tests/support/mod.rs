@@ -5,6 +5,7 @@ pub mod cyrus;
 pub mod dovecot;
 pub mod endpoint;
 pub mod keyring;
+pub mod model;
 pub mod proxy;
 pub mod server;
 pub mod smtp;
@@ -22,6 +23,11 @@ use tempfile::TempDir;
 
 pub const BINARY: &str = env!("CARGO_BIN_EXE_whyspam");
 pub const OFFLINE: &str = "[dns]\nenabled = false\n";
+
+/// `WHYSPAM_BINARY` points the tests at another build, such as an older release.
+fn binary() -> PathBuf {
+    std::env::var_os("WHYSPAM_BINARY").map_or(BINARY.into(), PathBuf::from)
+}
 
 /// A plain message from Sam to Ada. `headers` go on top.
 pub fn mail(headers: &str, subject: &str, body: &str) -> String {
@@ -59,7 +65,7 @@ impl Whyspam {
 
     /// Runs in the home folder, so that files there need no path.
     pub fn command(&self, arguments: &[&str]) -> Command {
-        let mut command = Command::new(BINARY);
+        let mut command = Command::new(binary());
         command
             .args(arguments)
             .env("WHYSPAM_HOME", self.home.path())

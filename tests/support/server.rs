@@ -59,6 +59,19 @@ impl Server {
         Self::around(make, junk, running)
     }
 
+    /// A Dovecot that announces these capabilities in place of its own.
+    pub fn dovecot_offering(capabilities: &str) -> Self {
+        let options = Options {
+            capabilities: Some(capabilities),
+            ..Options::default()
+        };
+        Self::around(
+            Make::Dovecot,
+            options.junk,
+            Running::Dovecot(Dovecot::start(options)),
+        )
+    }
+
     fn around(make: Make, junk: &str, running: Running) -> Self {
         let server = Self {
             make,
