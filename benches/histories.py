@@ -29,7 +29,7 @@ def main() -> None:
     parser.add_argument("--real", type=int, default=10, help="of those, on each real server (default: %(default)s)")
     parser.add_argument("--seed", type=int, default=0, help="of the first history")
     options = parser.parse_args()
-    runs = [(["--bin", "whyspam", "review::model_test"], options.histories - options.real * len(SERVERS))]
+    runs = [(["--bin", "whyspam", "session::model_test"], options.histories - options.real * len(SERVERS))]
     runs += [(["--test", "binary", f"histories::on_{server}"], options.real) for server in SERVERS]
     if runs[0][1] < 0:
         parser.error("--histories is too few for --real on each server")

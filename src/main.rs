@@ -3,27 +3,37 @@
 //! A message flows `message` → `upstream` and `dns` → `checks` → `score` → `explain`. `review` joins that to a
 //! `mailbox` and the `store`, and `tui` and `cli` show the result. `docs/architecture.md` has the tour.
 
+mod actions;
 mod assets;
+mod cache;
 mod checks;
 mod cli;
 mod config;
 mod debug_log;
+mod delivery;
 mod dns;
+mod engine;
 mod explain;
+mod expression;
 #[cfg(test)]
 mod fuzz;
 mod learn;
 mod lock;
 mod mailbox;
 mod message;
+mod net;
+mod outbox;
 mod private;
 mod report;
-mod review;
 mod score;
+mod session;
+mod setup;
+mod spamassassin;
 mod store;
 mod text;
 mod tui;
 mod upstream;
+mod workspace;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;

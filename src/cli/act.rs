@@ -2,11 +2,9 @@
 
 use super::{Context, args::Targets, ask, output};
 use crate::{
+    actions::{Act, Outcome, Selection},
     mailbox::Role,
-    review::{
-        JUNK_MOVE_WARNING, ReviewStyle, Session,
-        moves::{Act, Outcome, Selection},
-    },
+    session::{JUNK_MOVE_WARNING, ReviewStyle, Session},
     text,
 };
 use anyhow::{Context as _, Result, ensure};

@@ -1,6 +1,6 @@
 //! Questions on the terminal. Without one, nothing prompts.
 
-use crate::{config::Account, mailbox::Secret, text};
+use crate::{config::Account, net::Secret, text};
 use anyhow::{Context, Result, ensure};
 use std::io::{self, IsTerminal, Write};
 

@@ -1,7 +1,7 @@
 //! `cache`.
 
 use super::{args::Options, output};
-use crate::{config::Home, store::cache::Cache};
+use crate::{cache::database::Cache, config::Home};
 use anyhow::Result;
 
 #[derive(clap::Subcommand)]

@@ -8,7 +8,7 @@ use super::{
 use crate::{
     config::Home,
     explain::page::{Line, Tone},
-    review::doctor::{self, Finding, Report, Scope, Status},
+    setup::doctor::{self, Finding, Report, Scope, Status},
     text, tui,
 };
 use anyhow::{Result, ensure};

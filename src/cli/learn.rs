@@ -4,9 +4,9 @@ use super::{Context, args::Learn, output};
 use crate::{
     learn::{Label, Source, starter},
     mailbox::Mailbox,
-    review::{
+    session::{
         Session,
-        teach::{Course, Learnt},
+        training::{Course, Learnt},
     },
     text,
 };
@@ -109,7 +109,7 @@ fn write_starter(
     let (reader, mut mail) = (context.workspace.reader()?, Vec::new());
     for (paths, spam) in [(wanted, false), (spam, true)] {
         let (mut files, course) = files(paths, spam, false)?;
-        crate::review::scan::each(
+        crate::mailbox::batches::each(
             files.as_mut(),
             &course.folder,
             &course.listing,

@@ -19,11 +19,7 @@ mod source;
 mod stamp;
 mod watch;
 
-use crate::{
-    config::Home,
-    debug_log,
-    review::{self, Engine, Workspace, moves::Act},
-};
+use crate::{actions::Act, config::Home, debug_log, engine, engine::Engine, workspace::Workspace};
 use anyhow::Result;
 use args::{Cli, Command, Options};
 use clap::Parser;
@@ -47,7 +43,7 @@ pub fn main() -> ExitCode {
         if let Some(place) = panic.location() {
             debug_log::note_panic(place);
         }
-        if !review::panic_is_contained() {
+        if !engine::panic_is_contained() {
             crate::tui::restore_terminal();
             report_panic(panic);
         }

@@ -7,13 +7,15 @@ use super::{
     source::Source,
 };
 use crate::{
+    actions::Selection,
+    cache::{Lines, Scores},
+    engine::{Engine, Row},
     explain::{
         Explanation, WhyOptions, json,
         page::{Line, Page, Tone},
         uses_spamassassin,
     },
-    mailbox::{Entry, Id},
-    review::{Engine, Lines, Row, Scores, moves::Selection, scan},
+    mailbox::{Entry, Id, batches},
     store::{Earlier, Shown},
     text,
 };
@@ -210,7 +212,7 @@ fn print_each(
         indicatif::ProgressBar::hidden()
     };
     let work = |entry: &Entry, bytes: Result<Vec<u8>>| {
-        let shown = scan::shown(entry, &bytes);
+        let shown = batches::shown(entry, &bytes);
         let explanation = bytes.and_then(|bytes| engine.explain(bytes, in_junk));
         Printed {
             shown,
@@ -266,7 +268,7 @@ fn print_each(
     };
     let mailbox = session.mailbox.as_mut();
     let scanned = engine.lookups.widely(|| {
-        scan::each_unless_known(mailbox, &folder.name, listing, recall, work, keep, emit)
+        batches::each_unless_known(mailbox, &folder.name, listing, recall, work, keep, emit)
     });
     drop(progress);
     if let Some(error) = unrecorded {

@@ -3,8 +3,8 @@
 use super::{Context, args::Messages, ask, output};
 use crate::{
     config::Account,
+    outbox::{Batch, Delivery, Reporter},
     report::{Kind, Report, Wishes},
-    review::report::{Batch, Delivery, Reporter},
     store::reports::State,
     text,
 };

@@ -5,12 +5,7 @@ use super::{
     args::{Messages, Options},
     ask, read, setup,
 };
-use crate::{
-    config::Home,
-    mailbox::Maildir,
-    review::{Session, Workspace},
-    tui,
-};
+use crate::{config::Home, mailbox::Maildir, session::Session, tui, workspace::Workspace};
 use anyhow::{Result, ensure};
 use std::{
     io::{IsTerminal, stdout},

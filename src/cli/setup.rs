@@ -2,12 +2,12 @@
 
 use super::{Context, ask};
 use crate::{
-    config::{Account, keyring},
-    mailbox::{Role, Secret, Security},
-    review::{
-        Session, Workspace,
-        setup::{PROVIDERS, Provider, test_login},
-    },
+    config::Account,
+    mailbox::{Role, Security},
+    net::{Secret, keyring},
+    session::Session,
+    setup::account::{PROVIDERS, Provider, test_login},
+    workspace::Workspace,
 };
 use anyhow::{Result, ensure};
 use std::path::PathBuf;

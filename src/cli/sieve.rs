@@ -3,11 +3,8 @@
 use super::{Context, ask, output};
 use crate::{
     config::Account,
+    delivery::sieve::{self, Site, folders::ServerFolders},
     mailbox::Role,
-    review::{
-        sieve::{self, Site},
-        sieve_folders::ServerFolders,
-    },
 };
 use anyhow::Result;
 

@@ -6,9 +6,10 @@ use super::{
     ask, output,
 };
 use crate::{
+    actions::Selection,
     config::Account,
     mailbox::{Folder, Id, Listing, Role},
-    review::{Session, moves::Selection},
+    session::Session,
 };
 use anyhow::{Result, ensure};
 use std::ops::RangeInclusive;

@@ -3,8 +3,8 @@
 use super::{Context, output};
 use crate::{
     config::Fate,
+    delivery::watch::{Delivery, News, Orders, Step, Watcher},
     mailbox::{Id, Stop},
-    review::watch::{Delivery, News, Orders, Step, Watcher},
     text,
 };
 use anyhow::{Context as _, Result, ensure};

@@ -1,7 +1,10 @@
 //! One `[accounts.NAME]` table.
 
-use super::{Home, keyring};
-use crate::mailbox::{Credential, DEFAULT_TIMEOUT, Secret, Security, Server};
+use super::Home;
+use crate::{
+    mailbox::{DEFAULT_TIMEOUT, Security, Server},
+    net::{Credential, Secret, keyring},
+};
 use anyhow::{Context, Result, bail};
 use serde::Deserialize;
 use std::{path::PathBuf, time::Duration};

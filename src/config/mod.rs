@@ -3,7 +3,6 @@
 mod account;
 mod delivery;
 mod home;
-pub mod keyring;
 mod report;
 
 pub use account::Account;

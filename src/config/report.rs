@@ -2,8 +2,10 @@
 
 use super::Account;
 use crate::{
-    mailbox::{Credential, Secret, Security},
-    report::{Audience, Destination, Kind, smtp::Relay},
+    mailbox::Security,
+    net::{Credential, Secret},
+    outbox::smtp::Relay,
+    report::{Audience, Destination, Kind},
 };
 use anyhow::{Result, ensure};
 use lettre::Address;

@@ -3,7 +3,7 @@
 use super::compare::Topic;
 use crate::{
     assets::Assets,
-    score::spamassassin::{Conditions, Installed},
+    spamassassin::{Conditions, Installed},
 };
 use anyhow::Result;
 use foldhash::HashMap;

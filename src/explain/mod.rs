@@ -18,7 +18,8 @@ pub use why::{Trial, WhyOptions};
 use crate::{
     dns::Facts,
     message::Message,
-    score::{About, Score, spamassassin::Unfolded},
+    score::{About, Score},
+    spamassassin::Unfolded,
     upstream::{self, Verdict},
 };
 use std::{

@@ -1,7 +1,7 @@
 //! An installed SpamAssassin rule, opened up as a tree of the sub-rules that fired.
 
 use super::page::{Line, Page, Tone};
-use crate::{score::spamassassin::Unfolded, text};
+use crate::{spamassassin::Unfolded, text};
 
 const MAX_INDENT: usize = 8;
 

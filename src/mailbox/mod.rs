@@ -1,12 +1,12 @@
 //! Where mail is kept: IMAP, Maildir and read-only files behind one trait.
 
-mod credential;
+pub mod batches;
+mod changes;
 mod digest;
 mod files;
 mod folders;
 mod imap;
 mod maildir;
-mod pin;
 mod stop;
 #[cfg(test)]
 pub mod testing;
@@ -20,13 +20,12 @@ use std::path::Path;
 
 use anyhow::{Result, bail};
 
-pub use self::credential::{Credential, Secret};
+pub use self::changes::Lookout;
 pub use self::digest::Digest;
 pub use self::files::Files;
 pub use self::folders::{find_folder, hidden_folder_advice, role_named, under_inbox};
 pub use self::imap::{DEFAULT_TIMEOUT, Imap, Security, Server, login_advice};
 pub use self::maildir::Maildir;
-pub use self::pin::Pin;
 pub use self::stop::Stop;
 pub use self::throttle::Throttle;
 pub use self::utf7::decode as decode_folder_name;
@@ -200,7 +199,7 @@ pub fn refuse_change<T>() -> Result<T> {
 }
 
 /// The methods after `is_read_only` are the steps of a move, and refuse unless overridden.
-/// Change mail through `review::moves`, which journals them.
+/// Change mail through `actions`, which journals them.
 pub trait Mailbox: Send {
     fn folders(&mut self) -> Result<Vec<Folder>>;
 

@@ -6,7 +6,8 @@ mod dovecot;
 pub mod endpoint;
 
 pub use self::dovecot::{Dovecot, Options, USER};
-use super::{Credential, DEFAULT_TIMEOUT, Id, Imap, Mailbox, Secret, Security, Server};
+use super::{DEFAULT_TIMEOUT, Id, Imap, Mailbox, Security, Server};
+use crate::net::{Credential, Secret};
 
 impl Dovecot {
     pub fn server(&self) -> Server {

@@ -4,7 +4,6 @@ mod compose;
 mod mime;
 mod paste;
 mod redact;
-pub mod smtp;
 #[cfg(test)]
 mod tests;
 mod wording;

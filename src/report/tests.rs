@@ -1,9 +1,5 @@
 use super::*;
-use crate::{
-    config::Home,
-    message::Encoding,
-    review::{Engine, Workspace},
-};
+use crate::{config::Home, engine::Engine, message::Encoding, workspace::Workspace};
 use mail_parser::{MessageParser, MimeHeaders};
 
 const ARRIVAL: i64 = 1_715_680_805;

@@ -1,13 +1,11 @@
 //! The outcomes of rules on one message, each worked out once and only when it is asked for.
 
-use super::{
-    expression::{Bounds, Expression},
-    rules::{RuleSet, Test},
-    spamassassin::Run,
-};
+use super::rules::{RuleSet, Test};
 use crate::{
     checks::{Input, Outcome, PhraseMatch, Scope},
+    expression::{Bounds, Expression},
     message::{Evidence, Place, split_words},
+    spamassassin::Run,
 };
 use std::cell::OnceCell;
 

@@ -2,11 +2,9 @@
 
 #[cfg(test)]
 mod examples;
-mod expression;
 mod findings;
 mod profile;
 mod rules;
-pub mod spamassassin;
 mod spec;
 
 pub use profile::{Profile, USER_RULES};

@@ -2,13 +2,13 @@
 
 use super::{
     rules::{About, Layer, RuleSet, Test, check_weight},
-    spamassassin::{Conditions, Installed},
     spec::{Band, Curve, FamilySpec, ProfileSpec, StageSpec, Tuning, UserSpec},
 };
 use crate::{
     assets::{Assets, Source},
     checks::Lists,
     dns::Question,
+    spamassassin::{Conditions, Installed},
     text,
 };
 use anyhow::Result;

@@ -1,13 +1,11 @@
 //! Turning rule files into tests that can be run.
 
-use super::{
-    expression::Expression,
-    spamassassin::{Conditions, Rules},
-    spec::{RuleEntry, RuleSpec, RuleTable},
-};
+use super::spec::{RuleEntry, RuleSpec, RuleTable};
 use crate::{
     assets::{Assets, Source},
     checks::{self, Check, DomainList, Listed, Pattern, PhraseBook, Scope},
+    expression::Expression,
+    spamassassin::{Conditions, Rules},
     text,
 };
 use anyhow::Result;

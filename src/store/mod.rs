@@ -1,6 +1,5 @@
 //! SQLite: the journal and whatever else outlives a run.
 
-pub mod cache;
 pub mod journal;
 mod lessons;
 mod released;
@@ -126,7 +125,7 @@ impl Store {
 }
 
 /// Makes a database's folder and file, for this user alone, where they are missing.
-fn create_private(directory: &Path, name: &str) -> io::Result<PathBuf> {
+pub fn create_private(directory: &Path, name: &str) -> io::Result<PathBuf> {
     crate::private::create_folder(directory)?;
     let path = directory.join(name);
     // Closing a file drops the process's POSIX locks on it, so an existing one is left to SQLite.

@@ -2,8 +2,7 @@
 
 use super::worker::Request;
 use crate::{
-    mailbox::{Listing, Mailbox, Stop},
-    review::Lookout,
+    mailbox::{Listing, Lookout, Mailbox, Stop},
     text,
 };
 use anyhow::Result;

@@ -1,8 +1,9 @@
 //! The messages of the open folder that have no row yet, in the order in which they get one.
 
 use crate::{
-    mailbox::Entry,
-    review::{Row, Scores, scan},
+    cache::Scores,
+    engine::Row,
+    mailbox::{Entry, batches},
 };
 use std::{collections::VecDeque, time::Duration};
 
@@ -70,7 +71,7 @@ impl Backlog {
             false => &mut self.ordinary,
         };
         queue
-            .drain(..scan::batch_length(&*queue, self.pace))
+            .drain(..batches::batch_length(&*queue, self.pace))
             .collect()
     }
 

@@ -1,7 +1,7 @@
 //! Filter queries: words, `"two words"`, `from:`, `subject:`, `domain:`, `rule:`, `local:`, `gateway:`,
 //! `campaign:`, `is:`, `score>5` and `gateway<=3`. Every term must hold, and `-` in front turns one round.
 
-use crate::review::Row;
+use crate::engine::Row;
 use regex::{Regex, RegexBuilder};
 use std::cmp::Ordering;
 

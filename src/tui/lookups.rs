@@ -2,9 +2,9 @@
 
 use super::{actions::Action, state::App, worker::Request};
 use crate::{
+    engine::Row,
     explain::{Explanation, page::Tone},
     mailbox::Id,
-    review::Row,
 };
 use foldhash::HashSet;
 use std::sync::Arc;

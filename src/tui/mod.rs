@@ -25,7 +25,7 @@ mod worker;
 pub use terminal::restore as restore_terminal;
 pub use theme::colour_is_wanted;
 
-use crate::review::{Engine, Session, Workspace};
+use crate::{engine::Engine, session::Session, workspace::Workspace};
 use anyhow::Result;
 use keys::Keymap;
 use state::App;

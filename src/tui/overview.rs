@@ -2,8 +2,8 @@
 
 use super::list::List;
 use crate::{
+    engine::Row,
     explain::{page::Tone, points},
-    review::Row,
     score::rounded,
 };
 use foldhash::HashMap;

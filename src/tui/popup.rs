@@ -1,7 +1,7 @@
 //! Boxes that take the keys for a moment: a list to pick from, a line to type, or a question.
 
 use super::{actions::Action, list::Order, preview::Preview, update::Step, worker::Errand};
-use crate::review::ReviewStyle;
+use crate::session::ReviewStyle;
 use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 
 /// What picking an entry or answering a question does.

@@ -2,8 +2,8 @@
 
 use crate::{
     explain::page::{Line, Page, Tone},
+    outbox::Batch,
     report::{Report, Wishes},
-    review::report::Batch,
     text,
 };
 use std::sync::Arc;

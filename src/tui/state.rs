@@ -14,8 +14,8 @@ use super::{
 use crate::{
     explain::{Trial, page::Tone},
     mailbox::{Folder, Id},
-    review::Workspace,
     score::Profile,
+    workspace::Workspace,
 };
 use crossterm::event::{Event as Input, KeyEventKind};
 use ratatui::layout::Size;

@@ -8,8 +8,13 @@ use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
 use tempfile::TempDir;
 
 use super::*;
-use crate::mailbox::testing::{Dovecot, Options, USER, failure, message};
-use crate::mailbox::{Credential, Secret, find_folder};
+use crate::{
+    mailbox::{
+        find_folder,
+        testing::{Dovecot, Options, USER, failure, message},
+    },
+    net::{Credential, Secret},
+};
 
 fn shell(folder: &TempDir, script: &str) -> Vec<u8> {
     let output = Command::new("sh")

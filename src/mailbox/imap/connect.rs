@@ -11,11 +11,16 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use native_tls::{Certificate, HandshakeError, TlsConnector, TlsStream};
 use serde::Deserialize;
 
-use super::idle::Idler;
-use super::login::Refused;
-use super::socket::Socket;
-use super::wire::{Bypass, Tolerant};
-use crate::mailbox::{Credential, Pin, Throttle};
+use super::{
+    idle::Idler,
+    login::Refused,
+    socket::Socket,
+    wire::{Bypass, Tolerant},
+};
+use crate::{
+    mailbox::Throttle,
+    net::{Credential, Pin},
+};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 pub const DEFAULT_TIMEOUT: Duration = Duration::from_secs(20);

@@ -6,9 +6,11 @@ use std::fmt;
 use anyhow::{Result, anyhow, bail, ensure};
 use base64::{Engine, prelude::BASE64_STANDARD};
 
-use super::connect::{Server, Session, Stream, is_refusal};
-use super::syntax::quote;
-use crate::mailbox::Credential;
+use super::{
+    connect::{Server, Session, Stream, is_refusal},
+    syntax::quote,
+};
+use crate::net::Credential;
 
 type Client = imap::Client<Stream>;
 type Attempt<T = Session> = Result<T, Box<imap::Error>>;
@@ -179,7 +181,7 @@ pub fn advice(host: &str, credential: &Credential) -> &'static str {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::mailbox::Secret;
+    use crate::net::Secret;
 
     #[test]
     fn advice_fits_the_provider_and_the_credential() {

@@ -4,8 +4,13 @@ use std::sync::mpsc;
 use std::thread;
 
 use super::*;
-use crate::mailbox::testing::{Dovecot, Options, contents, failure, message};
-use crate::mailbox::{Credential, Renumbered, Role, Secret, find_folder};
+use crate::{
+    mailbox::{
+        Renumbered, Role, find_folder,
+        testing::{Dovecot, Options, contents, failure, message},
+    },
+    net::{Credential, Secret},
+};
 
 #[test]
 fn reading_hides_deleted_mail_and_leaves_the_rest_unread() {

@@ -1,6 +1,6 @@
 //! Turning messages into lines, with each campaign folded into one.
 
-use crate::{review::Row, score::Leaning};
+use crate::{engine::Row, score::Leaning};
 use foldhash::HashSet;
 use std::ops::Range;
 use xxhash_rust::xxh3::xxh3_64;

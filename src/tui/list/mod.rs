@@ -10,9 +10,9 @@ pub use order::Order;
 
 use super::filter::Filter;
 use crate::{
+    engine::Row,
     learn::campaign::Campaigns,
     mailbox::{Digest, Id},
-    review::Row,
     score::Leaning,
 };
 use fold::{Lines, Slot};

@@ -1,6 +1,6 @@
 //! The orders that a list can have.
 
-use crate::review::Row;
+use crate::engine::Row;
 use std::cmp::{Ordering, Reverse};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]

@@ -10,7 +10,7 @@ use super::{
     view,
     worker::{Event, Request, Worker},
 };
-use crate::review::{Engine, Session, Workspace};
+use crate::{engine::Engine, session::Session, workspace::Workspace};
 use crossterm::event::{Event as Input, KeyModifiers, MouseButton, MouseEvent, MouseEventKind};
 use ratatui::{Terminal, backend::TestBackend, layout::Size};
 use std::{sync::mpsc, thread, time::Duration};

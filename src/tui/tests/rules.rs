@@ -99,7 +99,7 @@ fn a_corrected_handover_is_remembered() {
 fn rows_come_before_their_dns_part_and_are_marked_until_it_arrives() {
     let mut screen = Screen::new(100, 30);
     let is_listed =
-        |row: &crate::review::Row| row.hits.iter().any(|hit| hit.rule.name == "SPAMHAUS_SBL");
+        |row: &crate::engine::Row| row.hits.iter().any(|hit| hit.rule.name == "SPAMHAUS_SBL");
     assert!(screen.app.list.all().all(|row| !row.awaits_dns));
     assert!(screen.app.list.all().any(is_listed));
 

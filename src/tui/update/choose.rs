@@ -1,7 +1,7 @@
 //! Filling the pickers, and carrying out what is picked.
 
 use crate::{
-    review::moves::Act,
+    actions::Act,
     tui::{
         actions::ACTIONS,
         list::Order,

@@ -1,11 +1,9 @@
 //! Actions on mail. Rows leave the list at once, and come back if the server refuses.
 
 use crate::{
+    actions::{Act, Selection},
     mailbox::Role,
-    review::{
-        JUNK_MOVE_WARNING, ReviewStyle,
-        moves::{Act, Selection},
-    },
+    session::{JUNK_MOVE_WARNING, ReviewStyle},
     tui::{
         popup::{Choice, Entry, Popup, Question},
         state::App,

@@ -17,7 +17,7 @@ use super::{
     state::App,
     worker::{Errand, Purpose, Request},
 };
-use crate::{mailbox::Secret, report::Kind, review::moves::Act};
+use crate::{actions::Act, net::Secret, report::Kind};
 use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 
 impl App {

@@ -1,12 +1,12 @@
 //! Reports, the allow and block lists, and the history: the questions that lead through them.
 
 use crate::{
+    actions::Act,
     checks::Offer,
     explain::page::Tone,
-    mailbox::Secret,
     message::{Identity, Listed},
+    net::Secret,
     report::{Case, Kind},
-    review::moves::Act,
     store::reports::{Record, State},
     text,
     tui::{

@@ -2,9 +2,9 @@
 
 use super::{Canvas, row_of, tab_strip};
 use crate::{
+    engine::Row,
     explain::page::{Line, Tone},
     mailbox::Role,
-    review::Row,
     tui::{
         actions::Action,
         layout::Pane,

@@ -11,13 +11,17 @@ use super::{
     backlog::Backlog,
 };
 use crate::{
-    mailbox::{Digest, Entry, Folder, Id, Listing, Renumbered, Role, Secret},
-    review::{
-        Engine, Row, Scores, Session, Workspace,
-        moves::{Act, Outcome, Selection, changed},
-        scan::{self, Fetched},
+    actions::{Act, Outcome, Selection, changed},
+    cache::Scores,
+    engine::{Engine, Row},
+    mailbox::{
+        Digest, Entry, Folder, Id, Listing, Renumbered, Role,
+        batches::{self, Fetched},
     },
+    net::Secret,
+    session::Session,
     store::{Earlier, Shown},
+    workspace::Workspace,
 };
 use anyhow::{Context, Result, anyhow};
 use foldhash::{HashMap, HashSet};
@@ -378,7 +382,7 @@ impl Worker {
             return Ok(Default::default());
         };
         let in_junk = folder.role == Some(Role::Junk);
-        let fetched = scan::fetch(
+        let fetched = batches::fetch(
             self.session.mailbox.as_mut(),
             &folder.name,
             *validity,
@@ -386,7 +390,7 @@ impl Worker {
         )?;
         let shown = fetched
             .iter()
-            .map(|(entry, bytes)| scan::shown(entry, bytes));
+            .map(|(entry, bytes)| batches::shown(entry, bytes));
         self.note_shown(&Vec::from_iter(shown))?;
         Ok((fetched, in_junk))
     }
@@ -417,7 +421,7 @@ impl Worker {
             .extend(fetched.iter().map(|(entry, _)| entry.id.clone()));
         let (engine, left) = (self.engine.clone(), self.waiting.len() + self.unlisted);
         let score = move |(entry, bytes): (Entry, Result<Vec<u8>>)| {
-            let (_, digest) = scan::shown(&entry, &bytes);
+            let (_, digest) = batches::shown(&entry, &bytes);
             let explanation = bytes.and_then(|bytes| engine.explain_at_once(bytes, in_junk));
             Row::new(&entry, digest, explanation.as_ref())
         };
@@ -464,7 +468,7 @@ impl Worker {
         for (entry, bytes) in fetched {
             let (engine, events) = (self.engine.clone(), self.events.clone());
             self.engine.lookups.in_background(move || {
-                let (id, digest) = scan::shown(&entry, &bytes);
+                let (id, digest) = batches::shown(&entry, &bytes);
                 let explained = bytes.and_then(|bytes| engine.explain(bytes, in_junk));
                 let found = explained.map_err(failure).map(|explanation| {
                     (

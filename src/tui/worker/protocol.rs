@@ -1,16 +1,16 @@
 //! What the screen asks of the worker, and what it hears back.
 
 use super::{Errand, News};
-use crate::tui::arrivals::Notice;
 use crate::{
+    actions::{Act, Selection},
+    engine::Row,
     explain::{Explanation, Trial},
-    mailbox::{Folder, Id, Secret},
+    mailbox::{Folder, Id},
     message::Route,
-    review::{
-        ReviewStyle, Row,
-        moves::{Act, Selection},
-    },
+    net::Secret,
     score::Profile,
+    session::ReviewStyle,
+    tui::arrivals::Notice,
 };
 use anyhow::Result;
 use foldhash::HashMap;

@@ -2,13 +2,12 @@
 
 use super::{Event, Worker, sentence};
 use crate::{
-    mailbox::{Role, Secret},
+    actions::Selection,
+    mailbox::Role,
     message::Listed,
+    net::Secret,
+    outbox::{Batch, Delivery, Reporter},
     report::{Case, Kind, Wishes},
-    review::{
-        moves::Selection,
-        report::{Batch, Delivery, Reporter},
-    },
     store::reports::Record,
     text,
 };

@@ -1,0 +1,200 @@
+//! `cache.db`: what can be downloaded or worked out again. No fault in it ever reaches a caller,
+//! who only finds less there.
+
+mod folder;
+#[cfg(test)]
+mod tests;
+
+pub use folder::{Kind, Shelf};
+
+use anyhow::{Context, Result};
+use rusqlite::{Connection, ErrorCode, Transaction, TransactionBehavior};
+use std::{
+    fs, io,
+    path::{Path, PathBuf},
+    sync::{Arc, Mutex},
+    time::Duration,
+};
+
+const FILE_NAME: &str = "cache.db";
+const VERSION: u32 = 2;
+const BUSY_TIMEOUT: Duration = Duration::from_millis(500);
+/// After opening the file this often, a run does without it.
+const MAX_OPENINGS: u8 = 3;
+const HOUR_MS: i64 = 3_600_000;
+
+/// Clones share one connection, opened on first use. The default is switched off.
+#[derive(Clone, Default)]
+pub struct Cache(Option<Arc<Mutex<Database>>>);
+
+struct Database {
+    directory: PathBuf,
+    max_bytes: u64,
+    connection: Option<Connection>,
+    openings: u8,
+    started: i64,
+}
+
+impl Cache {
+    pub fn new(directory: &Path, max_bytes: u64) -> Self {
+        let database = Database {
+            directory: directory.to_owned(),
+            max_bytes,
+            connection: None,
+            openings: 0,
+            started: jiff::Timestamp::now().as_millisecond(),
+        };
+        Self((max_bytes > 0).then(|| Arc::new(database.into())))
+    }
+
+    pub fn is_on(&self) -> bool {
+        self.0.is_some()
+    }
+
+    /// Deletes the files, and returns how many bytes they held.
+    pub fn clear(directory: &Path) -> Result<u64> {
+        let mut freed = 0;
+        for ending in ["", "-wal", "-shm"] {
+            let path = directory.join(format!("{FILE_NAME}{ending}"));
+            freed += path.metadata().map_or(0, |file| file.len());
+            match fs::remove_file(&path) {
+                Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+                removed => removed.with_context(|| format!("cannot delete {}", path.display()))?,
+            }
+        }
+        Ok(freed)
+    }
+
+    /// Runs `work` in one transaction. `None` if the cache is off or has failed.
+    fn attempt<T>(
+        &self,
+        behaviour: TransactionBehavior,
+        work: impl FnOnce(&Visit) -> rusqlite::Result<T>,
+    ) -> Option<T> {
+        let mut database = self.0.as_ref()?.lock().ok()?;
+        database.connect();
+        let visit = |connection| {
+            let visit = Visit {
+                sql: Transaction::new_unchecked(connection, behaviour)?,
+                time: database.time(),
+                max_bytes: database.max_bytes,
+            };
+            let result = work(&visit)?;
+            visit.sql.commit().map(|()| result)
+        };
+        let result = visit(database.connection.as_ref()?);
+        result.map_err(|error| database.recover(&error)).ok()
+    }
+
+    fn read<T>(&self, work: impl FnOnce(&Visit) -> rusqlite::Result<T>) -> Option<T> {
+        self.attempt(TransactionBehavior::Deferred, work)
+    }
+
+    fn write(&self, work: impl FnOnce(&Visit) -> rusqlite::Result<()>) {
+        self.attempt(TransactionBehavior::Immediate, |visit| {
+            work(visit).and_then(|()| visit.trim())
+        });
+    }
+}
+
+impl Database {
+    /// All that a run uses within an hour counts as used together. So a folder that is too large
+    /// loses its oldest mail, and not the newest, which was read first.
+    fn time(&self) -> i64 {
+        let elapsed = jiff::Timestamp::now().as_millisecond() - self.started;
+        self.started + elapsed / HOUR_MS * HOUR_MS
+    }
+
+    fn connect(&mut self) {
+        while self.connection.is_none() && self.openings < MAX_OPENINGS {
+            self.openings += 1;
+            match self.open() {
+                Ok(connection) => self.connection = connection,
+                Err(error) => self.recover(&error),
+            }
+        }
+    }
+
+    /// `None` for a file that cannot be made, or that belongs to a newer whyspam.
+    fn open(&self) -> rusqlite::Result<Option<Connection>> {
+        let Ok(path) = crate::store::create_private(&self.directory, FILE_NAME) else {
+            return Ok(None);
+        };
+        let connection = Connection::open(path)?;
+        connection.busy_timeout(BUSY_TIMEOUT)?;
+        let version =
+            || connection.pragma_query_value(None, "user_version", |row| row.get::<_, u32>(0));
+        // Nothing waits for the disk: the seals catch whatever a power cut leaves half written.
+        connection
+            .execute_batch("PRAGMA synchronous = OFF; PRAGMA journal_size_limit = 16777216")?;
+        if version()? == 0 {
+            connection.execute_batch(
+                "PRAGMA page_size = 16384; PRAGMA auto_vacuum = FULL; PRAGMA journal_mode = WAL; BEGIN IMMEDIATE",
+            )?;
+            // Asked again, as another process may have got there first.
+            if version()? == 0 {
+                connection.execute_batch(include_str!("schema.sql"))?;
+                connection.pragma_update(None, "user_version", VERSION)?;
+            }
+            connection.execute_batch("COMMIT")?;
+        }
+        match version()? {
+            ..VERSION => Err(rusqlite::Error::InvalidQuery),
+            VERSION => Ok(Some(connection)),
+            _ => Ok(None),
+        }
+    }
+
+    fn recover(&mut self, error: &rusqlite::Error) {
+        use ErrorCode::*;
+        match error.sqlite_error_code() {
+            // Whoever holds the lock is waited for only once.
+            Some(DatabaseBusy | DatabaseLocked) => {
+                if let Some(connection) = &self.connection {
+                    let _ = connection.busy_timeout(Duration::ZERO);
+                }
+            }
+            Some(DiskFull | SystemIoFailure | ReadOnly | CannotOpen | PermissionDenied) => {}
+            _ => {
+                self.connection = None;
+                let _ = Cache::clear(&self.directory);
+            }
+        }
+    }
+}
+
+/// One transaction.
+struct Visit<'c> {
+    sql: Transaction<'c>,
+    time: i64,
+    max_bytes: u64,
+}
+
+impl Visit<'_> {
+    fn bytes_in_use(&self) -> rusqlite::Result<u64> {
+        let pragma = |name| {
+            self.sql
+                .pragma_query_value(None, name, |row| row.get::<_, u64>(0))
+        };
+        Ok(pragma("page_count")?.saturating_sub(pragma("freelist_count")?) * pragma("page_size")?)
+    }
+
+    /// Discards the least recently used, and a tenth more than it must, so that this is seldom needed.
+    fn trim(&self) -> rusqlite::Result<()> {
+        while let used = self.bytes_in_use()?
+            && used > self.max_bytes
+        {
+            let share = 1.0 - 0.9 * self.max_bytes as f64 / used as f64;
+            let discarded = self.sql.execute(
+                "DELETE FROM uses WHERE key IN (
+                     SELECT key FROM (SELECT key, sum(size) OVER (ORDER BY time, key DESC) - size AS before FROM uses)
+                     WHERE before <= ? * (SELECT total(size) FROM uses))",
+                [share],
+            )?;
+            if discarded == 0 {
+                break;
+            }
+        }
+        Ok(())
+    }
+}

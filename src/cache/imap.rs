@@ -1,0 +1,230 @@
+//! An IMAP account behind the cache: no body is downloaded twice, and a listing asks only for changes.
+
+use super::database::{Cache, Kind, Shelf};
+use crate::mailbox::{
+    Checkpoint, Digest, Folder, Id, Idle, Imap, Listing, Mailbox, Server, Stop, Trace, Transfer,
+};
+use anyhow::{Context, Result};
+
+/// The cache, as one account sees it. The default is switched off.
+#[derive(Clone, Default)]
+pub struct AccountCache {
+    cache: Cache,
+    account: String,
+}
+
+impl AccountCache {
+    pub fn new(cache: Cache, server: &Server) -> Self {
+        let account = format!(
+            "{}@{}:{}",
+            server.user,
+            server.host.to_lowercase(),
+            server.port
+        );
+        Self { cache, account }
+    }
+
+    /// `None` when the cache is off.
+    pub fn shelf(&self, folder: &str, validity: u32) -> Option<Shelf> {
+        self.cache
+            .is_on()
+            .then(|| self.cache.shelf(&self.account, folder, validity))
+    }
+
+    pub fn forget_folder(&self, folder: &str) {
+        self.cache
+            .keep_folders(&self.account, |name, _| name != folder);
+    }
+
+    pub fn around(&self, imap: Imap) -> Box<dyn Mailbox> {
+        let Self { cache, account } = self.clone();
+        match cache.is_on() {
+            true => Box::new(Cached {
+                imap,
+                cache,
+                account,
+            }),
+            false => Box::new(imap),
+        }
+    }
+}
+
+/// No message has UID 0, so nothing is found for an id of another kind.
+pub fn uid(id: &Id) -> u32 {
+    match id {
+        Id::Uid(uid) => *uid,
+        Id::Name(_) => 0,
+    }
+}
+
+struct Cached {
+    imap: Imap,
+    cache: Cache,
+    account: String,
+}
+
+impl Cached {
+    fn shelf(&self, folder: &str, validity: u32) -> Shelf {
+        self.cache.shelf(&self.account, folder, validity)
+    }
+
+    fn forget(&self, folder: &str, validity: u32, ids: &[Id]) {
+        self.shelf(folder, validity)
+            .forget(&ids.iter().map(uid).collect::<Vec<_>>());
+    }
+}
+
+impl Mailbox for Cached {
+    fn folders(&mut self) -> Result<Vec<Folder>> {
+        let folders = self.imap.folders()?;
+        self.cache.keep_folders(&self.account, |name, _| {
+            folders.iter().any(|folder| folder.name == name)
+        });
+        Ok(folders)
+    }
+
+    fn list(&mut self, folder: &str) -> Result<Listing> {
+        let stored = (self.cache.validity(&self.account, folder)).and_then(|validity| {
+            self.shelf(folder, validity)
+                .get(Kind::Listing, 0, &[0])
+                .pop()?
+        });
+        let snapshot = self
+            .imap
+            .sync(folder, || serde_json::from_slice(stored.as_ref()?).ok())?;
+        let (shelf, fresh) = (
+            self.shelf(folder, snapshot.validity),
+            serde_json::to_vec(&snapshot)?,
+        );
+        self.cache.keep_folders(&self.account, |name, validity| {
+            name != folder || validity == snapshot.validity && !snapshot.is_renumbered
+        });
+        shelf.keep_only(|uid| snapshot.holds(uid));
+        if snapshot.is_renumbered || stored.as_ref() != Some(&fresh) {
+            shelf.put(Kind::Listing, 0, [(0, fresh)]);
+        }
+        Ok(snapshot.into_listing())
+    }
+
+    fn fetch(&mut self, folder: &str, validity: u32, ids: &[Id]) -> Result<Vec<Result<Vec<u8>>>> {
+        let shelf = self.shelf(folder, validity);
+        let held = shelf.get(Kind::Body, 0, &ids.iter().map(uid).collect::<Vec<_>>());
+        let missing = ids.iter().zip(&held).filter(|(_, body)| body.is_none());
+        let missing: Vec<_> = missing.map(|(id, _)| id.clone()).collect();
+        let fetched = match missing.is_empty() {
+            true => Vec::new(),
+            false => self.imap.fetch(folder, validity, &missing)?,
+        };
+        // Some servers answer with an empty body when they cannot read a message just now.
+        let whole = (missing.iter().zip(&fetched)).filter_map(|(id, body)| {
+            Some((uid(id), body.as_ref().ok().filter(|body| !body.is_empty())?))
+        });
+        shelf.put(Kind::Body, 0, whole);
+        let mut fetched = fetched.into_iter();
+        let body = |held: Option<_>| {
+            held.map(Ok)
+                .or_else(|| fetched.next())
+                .context("the server sent too few messages")
+        };
+        held.into_iter().map(body).collect()
+    }
+
+    fn digests(&mut self, folder: &str, validity: u32, ids: &[Id]) -> Result<Vec<Option<Digest>>> {
+        let digests = self.imap.digests(folder, validity, ids)?;
+        // The next scan then shows what the server shows.
+        let unread = ids
+            .iter()
+            .zip(&digests)
+            .filter(|(_, digest)| digest.is_none());
+        self.forget(
+            folder,
+            validity,
+            &Vec::from_iter(unread.map(|(id, _)| id.clone())),
+        );
+        Ok(digests)
+    }
+
+    fn transfer(
+        &mut self,
+        folder: &str,
+        validity: u32,
+        ids: &[Id],
+        to: &str,
+        since: Checkpoint,
+    ) -> Result<Transfer> {
+        let transfer = self.imap.transfer(folder, validity, ids, to, since)?;
+        if !transfer.copied {
+            self.forget(folder, validity, ids);
+        }
+        Ok(transfer)
+    }
+
+    fn remove(&mut self, folder: &str, validity: u32, ids: &[Id]) -> Result<bool> {
+        let removed = self.imap.remove(folder, validity, ids)?;
+        self.forget(folder, validity, ids);
+        Ok(removed)
+    }
+
+    fn twin(&self) -> Option<Box<dyn Mailbox>> {
+        Some(Box::new(Self {
+            imap: self.imap.another(),
+            cache: self.cache.clone(),
+            account: self.account.clone(),
+        }))
+    }
+
+    fn list_after(&mut self, folder: &str, last: u32) -> Result<Listing> {
+        self.imap.list_after(folder, last)
+    }
+
+    fn list_newest(&mut self, folder: &str, most: u32) -> Result<(Listing, usize)> {
+        self.imap.list_newest(folder, most)
+    }
+
+    fn pulse(&mut self, folder: &str) -> Result<u64> {
+        self.imap.pulse(folder)
+    }
+
+    fn idle(&mut self, stop: &Stop) -> Result<Idle> {
+        self.imap.idle(stop)
+    }
+
+    fn has_labels(&self) -> bool {
+        self.imap.has_labels()
+    }
+
+    fn append(&mut self, folder: &str, message: &[u8]) -> Result<()> {
+        self.imap.append(folder, message)
+    }
+
+    fn is_read_only(&self) -> bool {
+        self.imap.is_read_only()
+    }
+
+    fn create_folder(&mut self, name: &str) -> Result<String> {
+        self.imap.create_folder(name)
+    }
+
+    fn trace(&mut self, folder: &str, validity: u32, ids: &[Id]) -> Result<Vec<Trace>> {
+        self.imap.trace(folder, validity, ids)
+    }
+
+    fn checkpoint(&mut self, folder: &str) -> Result<Checkpoint> {
+        self.imap.checkpoint(folder)
+    }
+
+    fn arrivals(&mut self, folder: &str, since: Checkpoint) -> Result<Vec<Trace>> {
+        self.imap.arrivals(folder, since)
+    }
+
+    fn set_flag(
+        &mut self,
+        folder: &str,
+        validity: u32,
+        ids: &[Id],
+        flag: &str,
+        on: bool,
+    ) -> Result<bool> {
+        self.imap.set_flag(folder, validity, ids, flag, on)
+    }
+}

@@ -1,0 +1,178 @@
+//! Carrying out the rulings on one new message, unless the user has already spoken.
+
+use super::Watcher;
+use crate::{
+    actions::{self, Act, Selection},
+    config::Fate,
+    delivery::rules::{self, Ruling},
+    explain::Explanation,
+    learn,
+    mailbox::{
+        DELETED, Digest, Disconnected, Entry, Folder, Id, Renumbered, Role, Unavailable,
+        find_folder, has_flag,
+    },
+    store::Sighting,
+};
+use anyhow::Result;
+use xxhash_rust::xxh3::xxh3_64;
+
+/// What became of a new message, or would have.
+pub struct Delivery {
+    pub folder: String,
+    pub id: Id,
+    pub from: Option<String>,
+    pub subject: String,
+    pub score: f64,
+    pub band: String,
+    pub steps: Vec<Step>,
+    /// Why rulings on it were set aside.
+    pub spared: Option<&'static str>,
+    pub notes: Vec<String>,
+}
+
+pub struct Step {
+    pub ruling: Ruling,
+    /// The folder that it moves the message to.
+    pub to: Option<String>,
+}
+
+/// The next message would fare no better, so the bookmark stays where it is.
+pub fn stops_the_round(error: &anyhow::Error) -> bool {
+    error.is::<Disconnected>()
+        || error.is::<Renumbered>()
+        || error.is::<actions::Busy>()
+        || error.is::<rusqlite::Error>()
+}
+
+impl Watcher<'_> {
+    pub(super) fn deliver(
+        &mut self,
+        folder: &Folder,
+        validity: u32,
+        entry: &Entry,
+        scored: Option<Digest>,
+        explanation: &Explanation,
+    ) -> Result<Delivery> {
+        let Explanation { message, local, .. } = explanation;
+        let junks = |fate: &Fate| {
+            let role = self.destination(fate).and_then(|folder| folder.role);
+            matches!(role, Some(Role::Junk | Role::Trash))
+        };
+        let steps = rules::rulings(&self.rules, explanation, junks)
+            .into_iter()
+            .map(|ruling| Step {
+                to: self.destination(&ruling.fate).map(|folder| folder.name),
+                ruling,
+            });
+        let mut delivery = Delivery {
+            folder: folder.name.clone(),
+            id: entry.id.clone(),
+            from: message.from.as_ref().map(|from| from.address.clone()),
+            subject: message.subject().into(),
+            score: local.rating.total,
+            band: local.band().name.clone(),
+            steps: steps
+                .filter(|step| step.to.as_ref() != Some(&folder.name))
+                .collect(),
+            spared: None,
+            notes: Vec::new(),
+        };
+        let acts: Vec<Act> = delivery.steps.iter().filter_map(Step::act).collect();
+        if acts.is_empty() {
+            return Ok(delivery);
+        }
+        let account = self.session.key.clone();
+        let seen = Sighting {
+            account: &account,
+            folder: &folder.name,
+            validity,
+            id: &entry.id,
+            hash: xxh3_64(&message.raw),
+            arrived: entry.arrived,
+        };
+        delivery.spared = self.reason_to_spare(&seen, entry, learn::digest(message))?;
+        if delivery.spared.is_some() {
+            delivery.steps.clear();
+        } else if self.orders.apply {
+            let selection = Selection {
+                folder: folder.name.clone(),
+                validity,
+                ids: vec![entry.id.clone()],
+                shown: (scored.into_iter())
+                    .map(|digest| (entry.id.clone(), digest))
+                    .collect(),
+            };
+            self.session.store.record_delivery(&seen, None)?;
+            for act in acts {
+                // Not `decide`: these are not the user's verdicts, and teach nothing.
+                let outcome = self.session.perform(&act, &selection);
+                if let Err(error) = &outcome
+                    && (error.is::<Renumbered>() || error.is::<Unavailable>())
+                {
+                    // It never left, so under another id it must not count as put back.
+                    self.session.store.forget_delivery(&seen)?;
+                }
+                let outcome = outcome?;
+                self.session
+                    .store
+                    .record_delivery(&seen, Some(outcome.action))?;
+                delivery.notes.extend(outcome.notes);
+            }
+        }
+        Ok(delivery)
+    }
+
+    /// The folder that a fate leads to, which may have yet to be created.
+    fn destination(&self, fate: &Fate) -> Option<Folder> {
+        let with_role = |role| self.folders.iter().find(|folder| folder.role == Some(role));
+        let (existing, name, role) = match fate {
+            Fate::Flag(_) | Fate::Keep => return None,
+            Fate::Move(to) => (find_folder(&self.folders, to), to.as_str(), None),
+            Fate::Junk => (with_role(Role::Junk), "Junk", Some(Role::Junk)),
+            Fate::Trash => (with_role(Role::Trash), "Trash", Some(Role::Trash)),
+        };
+        let name = name.into();
+        Some(existing.cloned().unwrap_or(Folder { name, role }))
+    }
+
+    fn reason_to_spare(
+        &mut self,
+        seen: &Sighting,
+        entry: &Entry,
+        digest: u64,
+    ) -> Result<Option<&'static str>> {
+        let (mailbox, store) = (&mut self.session.mailbox, &self.session.store);
+        // A release moves first and marks afterwards, so one that is under way is waited for.
+        let _lock = actions::wait_for_lock(store, seen.account)?;
+        let mut flags = entry.flags.clone();
+        if self.orders.apply {
+            match mailbox
+                .trace(seen.folder, seen.validity, std::slice::from_ref(seen.id))?
+                .pop()
+            {
+                Some(trace) if !has_flag(&trace.flags, DELETED) => flags = trace.flags,
+                _ => return Ok(Some("it has left the folder")),
+            }
+        }
+        let is_marked = has_flag(&flags, "$NotJunk") || has_flag(&flags, "NonJunk");
+        Ok(if is_marked || store.is_released(digest)? {
+            Some("you released it")
+        } else if store.has_come_back(seen)? {
+            Some("it was put back")
+        } else if store.was_moved_here(seen)? {
+            Some("it was moved here on purpose")
+        } else {
+            None
+        })
+    }
+}
+
+impl Step {
+    /// A move to Junk is a plain move: `$Junk` would pass for the user's verdict.
+    fn act(&self) -> Option<Act> {
+        match &self.ruling.fate {
+            Fate::Flag(flag) => Some(Act::Flag(flag.clone())),
+            _ => self.to.clone().map(|to| Act::Move { to }),
+        }
+    }
+}

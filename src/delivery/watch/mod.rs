@@ -1,0 +1,308 @@
+//! Following one folder of one account, and handing its new mail to the delivery rules.
+
+mod bookmark;
+mod deliver;
+
+pub use deliver::{Delivery, Step};
+
+use crate::{
+    actions,
+    config::DeliveryRule,
+    engine::Engine,
+    mailbox::{
+        Digest, Disconnected, Entry, Folder, Listing, Lookout, Role, Stop, Unavailable, batches,
+    },
+    message::Listed,
+    session::Session,
+    text,
+    workspace::Workspace,
+};
+use anyhow::Result;
+use bookmark::{Bookmark, MAX_TRIES};
+use rayon::prelude::*;
+use std::time::Duration;
+
+/// IDLE does not end when a postponed message is due, so until then the folder is polled.
+const POLL_WHILE_POSTPONED: Duration = Duration::from_secs(15);
+
+pub enum News {
+    Delivered(Delivery),
+    /// About the watch itself.
+    Note(String),
+    /// A message could not be dealt with.
+    Trouble(String),
+}
+
+#[derive(Clone, Copy)]
+pub struct Orders<'a> {
+    pub folder: &'a str,
+    /// Without it, nothing in the mailbox changes.
+    pub apply: bool,
+    pub once: bool,
+}
+
+pub struct Watcher<'a> {
+    workspace: &'a Workspace,
+    session: Session,
+    engine: Engine,
+    /// The lessons and lists that the engine is known to have.
+    known: Option<((i64, i64), Vec<Listed>)>,
+    rules: Vec<DeliveryRule>,
+    orders: Orders<'a>,
+    folders: Vec<Folder>,
+    bookmark: Option<Bookmark>,
+    lookout: Lookout,
+    has_connected: bool,
+    /// The last that was said about gaps in the listing.
+    caveat: Option<String>,
+}
+
+type Tell<'a> = &'a dyn Fn(News);
+
+impl<'a> Watcher<'a> {
+    pub fn new(
+        workspace: &'a Workspace,
+        session: Session,
+        engine: Engine,
+        orders: Orders<'a>,
+        stop: Stop,
+    ) -> Result<Self> {
+        let config = &workspace.config;
+        let rules = config.delivery_rules(Some(&session.account));
+        let bands: Vec<_> = engine
+            .profile
+            .bands
+            .iter()
+            .map(|band| band.name.as_str())
+            .collect();
+        config.check_bands(&rules, &bands)?;
+        Ok(Self {
+            workspace,
+            session,
+            engine,
+            known: None,
+            rules,
+            orders,
+            folders: Vec::new(),
+            bookmark: None,
+            lookout: Lookout::new(config.watch.poll(), stop),
+            has_connected: false,
+            caveat: None,
+        })
+    }
+
+    /// Until stopped. It gives up only on a mistake that shows at the start, such as a wrong folder.
+    pub fn run(mut self, tell: Tell) -> Result<()> {
+        let mut outcome = self.follow(tell);
+        while let Err(error) = outcome {
+            let may_pass = error.is::<Disconnected>()
+                || error.is::<Unavailable>()
+                || error.is::<actions::Busy>();
+            if self.orders.once || !(self.has_connected || may_pass) {
+                return Err(error);
+            }
+            self.lookout.back_off(|delay| {
+                let cause = format!("{error:#}").replace("; try again", "");
+                let delay = text::count(delay.as_secs() as usize, "second");
+                tell(News::Note(format!("{cause}. Trying again in {delay}.")));
+            });
+            if self.lookout.stop.is_raised() {
+                break;
+            }
+            outcome = self.renew_secret().and_then(|()| self.follow(tell));
+        }
+        Ok(())
+    }
+
+    /// A token may have expired, or a password changed. One that was typed is kept.
+    fn renew_secret(&mut self) -> Result<()> {
+        if !self.session.account.needs_typed_password() {
+            self.session = Session::for_account(self.workspace, &self.session.account, None)
+                .map_err(|error| Disconnected(format!("{error:#}")))?;
+        }
+        Ok(())
+    }
+
+    fn follow(&mut self, tell: Tell) -> Result<()> {
+        self.folders = self.session.mailbox.folders()?;
+        let folder = self
+            .session
+            .choose_folder(&self.folders, Some(self.orders.folder))?;
+        if self.orders.apply {
+            for note in self.session.recover()? {
+                tell(News::Note(note));
+            }
+        }
+        if self.orders.once {
+            return self.catch_up(&folder, tell);
+        }
+        let mut is_announced = false;
+        while self.wait(&folder)? {
+            self.catch_up(&folder, tell)?;
+            self.has_connected = true;
+            if !std::mem::replace(&mut is_announced, true) {
+                tell(News::Note(format!("Watching {}.", folder.name)));
+            }
+        }
+        Ok(())
+    }
+
+    /// Until there may be something to do. False if stopped.
+    fn wait(&mut self, folder: &Folder) -> Result<bool> {
+        let Some(pause) = self.bookmark.as_ref().and_then(Bookmark::next_try) else {
+            return (self.lookout).next_change(self.session.mailbox.as_mut(), &folder.name);
+        };
+        self.lookout.stop.sleep(pause.min(POLL_WHILE_POSTPONED));
+        Ok(!self.lookout.stop.is_raised())
+    }
+
+    fn bookmark_key(&self, folder: &Folder) -> String {
+        format!("watch.{}.{}", self.session.key, folder.name)
+    }
+
+    /// A run that only reports keeps its progress to itself, so `--apply` starts where that run did.
+    fn advance(&mut self, folder: &Folder, bookmark: &Bookmark) -> Result<()> {
+        if self.orders.apply && self.bookmark.as_ref() != Some(bookmark) {
+            self.save(folder, bookmark)?;
+        }
+        self.bookmark = Some(bookmark.clone());
+        Ok(())
+    }
+
+    fn save(&self, folder: &Folder, bookmark: &Bookmark) -> Result<()> {
+        let (key, value) = (self.bookmark_key(folder), serde_json::to_string(bookmark)?);
+        self.session.store.set_setting(&key, &value)
+    }
+
+    /// The bookmark, and a listing that holds at least everything after it.
+    fn look(&mut self, folder: &Folder, tell: Tell) -> Result<(Bookmark, Listing)> {
+        // Another process may have moved it on.
+        if self.orders.apply || self.bookmark.is_none() {
+            let stored = self.session.store.setting(&self.bookmark_key(folder))?;
+            self.bookmark = stored.and_then(|json| serde_json::from_str(&json).ok());
+        }
+        let (mailbox, name) = (&mut self.session.mailbox, &folder.name);
+        let Some(bookmark) = self.bookmark.clone() else {
+            let listing = mailbox.list(name)?;
+            let bookmark = Bookmark::at_end_of(&listing);
+            self.save(folder, &bookmark)?;
+            let held = text::count(listing.entries.len(), "message");
+            tell(News::Note(format!(
+                "First look at {name}: leaving the {held} in it alone. Mail counts as new from now on."
+            )));
+            return Ok((bookmark, listing));
+        };
+        let mut listing = mailbox.list_after(name, bookmark.list_after())?;
+        if bookmark.needs_whole_folder(&listing) || bookmark.is_outdated_by(&listing) {
+            listing = mailbox.list(name)?;
+        }
+        if !bookmark.is_outdated_by(&listing) {
+            return Ok((bookmark, listing));
+        }
+        let renumbered = bookmark.renumbered(&listing);
+        tell(News::Note(match renumbered {
+            Some(_) => {
+                format!("The server has renumbered {name}, so arrival times decide what is new.")
+            }
+            None => format!(
+                "The server has renumbered {name} and its arrival times look reset: leaving the {} in it alone.",
+                text::count(listing.entries.len(), "message")
+            ),
+        }));
+        let bookmark = renumbered.unwrap_or_else(|| Bookmark::at_end_of(&listing));
+        Ok((bookmark, listing))
+    }
+
+    fn catch_up(&mut self, folder: &Folder, tell: Tell) -> Result<()> {
+        // Watchers of one folder take turns, each from where the last left the bookmark.
+        let _turn = actions::wait_for_lock(&self.session.store, &self.bookmark_key(folder))?;
+        let (mut bookmark, listing) = self.look(folder, tell)?;
+        self.mention_gaps(folder, &bookmark, &listing, tell);
+        // Whoever starts each run with `--once` sets the pace of its tries.
+        let is_due = |id| self.orders.once || !bookmark.is_resting(id);
+        let new = (listing.entries.iter())
+            .filter(|entry| bookmark.is_new(&entry.id) && is_due(&entry.id));
+        let mut new: Vec<Entry> = new.cloned().collect();
+        new.sort_by(|a, b| (a.arrived, &a.id).cmp(&(b.arrived, &b.id)));
+        let mut waiting = new.as_slice();
+        while !waiting.is_empty() {
+            let (batch, rest) = waiting.split_at(batches::batch_length(waiting, 0));
+            self.refresh()?;
+            let mailbox = self.session.mailbox.as_mut();
+            let fetched = batches::fetch(mailbox, &folder.name, listing.validity, batch.to_vec())?;
+            let (engine, in_junk) = (&self.engine, folder.role == Some(Role::Junk));
+            let explained: Vec<_> = (fetched.into_par_iter())
+                .map(|(entry, bytes)| {
+                    let digest = bytes.as_deref().ok().and_then(Digest::of);
+                    (
+                        entry,
+                        digest,
+                        bytes.map(|bytes| engine.explain(bytes, in_junk)),
+                    )
+                })
+                .collect();
+            for (entry, digest, explanation) in explained {
+                if self.lookout.stop.is_raised() {
+                    return Ok(());
+                }
+                let is_unread = explanation.is_err();
+                let delivered = explanation.flatten().and_then(|explanation| {
+                    self.deliver(folder, listing.validity, &entry, digest, &explanation)
+                });
+                let stays = format!("{} stays in {}", entry.id, folder.name);
+                let news = match delivered {
+                    Ok(delivery) => {
+                        bookmark.pass(&entry);
+                        News::Delivered(delivery)
+                    }
+                    Err(error) if deliver::stops_the_round(&error) => return Err(error),
+                    Err(error) if is_unread || error.is::<Unavailable>() => {
+                        News::Trouble(match bookmark.postpone(&entry) {
+                            true => format!("{stays} for now, and will be tried again: {error:#}"),
+                            false => format!("{stays} after {MAX_TRIES} tries: {error:#}"),
+                        })
+                    }
+                    Err(error) => {
+                        bookmark.pass(&entry);
+                        News::Trouble(format!("{stays}: {error:#}"))
+                    }
+                };
+                self.advance(folder, &bookmark)?;
+                tell(news);
+            }
+            waiting = rest;
+        }
+        bookmark.close(&listing);
+        self.advance(folder, &bookmark)
+    }
+
+    /// Says, once, that new mail may lie outside the listing.
+    fn mention_gaps(
+        &mut self,
+        folder: &Folder,
+        bookmark: &Bookmark,
+        listing: &Listing,
+        tell: Tell,
+    ) {
+        let is_all_new = (listing.entries.iter()).all(|entry| bookmark.is_new(&entry.id));
+        let caveat = (listing.caveat(&folder.name)).filter(|_| is_all_new || listing.withheld > 0);
+        if caveat != self.caveat {
+            caveat
+                .iter()
+                .for_each(|text| tell(News::Note(text.clone())));
+            self.caveat = caveat;
+        }
+    }
+
+    /// Takes in the folders, lists and lessons as they are now.
+    fn refresh(&mut self) -> Result<()> {
+        self.folders = self.session.mailbox.folders()?;
+        let store = &self.session.store;
+        let now = Some((store.learning_revision()?, store.senders()?));
+        if self.known != now {
+            self.engine = self.engine.clone().brought_up_to_date(self.workspace)?;
+            self.known = now;
+        }
+        Ok(())
+    }
+}

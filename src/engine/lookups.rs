@@ -1,0 +1,135 @@
+//! The DNS part of scoring under one profile.
+
+use crate::{
+    assets::Source,
+    config::Home,
+    dns::{Facts, Question, Resolver},
+    message::Message,
+    net::Secret,
+    score::Profile,
+    workspace::Workspace,
+};
+use anyhow::{Context, Result};
+use foldhash::HashMap;
+use rayon::{ThreadPool, ThreadPoolBuilder};
+use std::sync::{Arc, Mutex, OnceLock};
+use xxhash_rust::xxh3::xxh3_128;
+
+/// How many messages may wait for DNS at once.
+const AT_ONCE: usize = 48;
+const MAX_REMEMBERED: usize = 5_000;
+
+pub struct Lookups {
+    resolver: Arc<Resolver>,
+    questions: Vec<Question>,
+    unasked: Arc<Facts>,
+    /// By the hash of the message.
+    remembered: Mutex<HashMap<u128, Arc<Facts>>>,
+    waiters: OnceLock<Option<ThreadPool>>,
+}
+
+impl Workspace {
+    pub fn save_dns_choice(&self, enabled: bool) -> Result<()> {
+        let saved = self.home.edit("config.toml", |document| {
+            Home::table(document, &["dns"])?.insert("enabled", toml_edit::value(enabled));
+            Ok(())
+        });
+        saved.map(drop)
+    }
+
+    /// One for the run, so that answers, refusals and allowances outlive a change of profile.
+    pub fn resolver(&self) -> Result<Arc<Resolver>> {
+        if let Some(resolver) = self.resolver.get() {
+            return Ok(resolver.clone());
+        }
+        let settings = &self.config.dns;
+        let path = settings
+            .records_file
+            .as_ref()
+            .map(|path| self.home.resolve(path));
+        let read = |path: std::path::PathBuf| {
+            Source::read(&path)?
+                .with_context(|| format!("the records_file {} does not exist", path.display()))
+        };
+        let command = settings
+            .spamhaus_key_command
+            .as_ref()
+            .filter(|_| settings.enabled);
+        let key = command
+            .map(|command| Secret::from_command("spamhaus_key_command", command))
+            .transpose()?;
+        let resolver = Resolver::new(
+            settings,
+            key.as_ref().map(Secret::expose),
+            path.map(read).transpose()?.as_ref(),
+            &self.assets,
+        )?;
+        Ok(self.resolver.get_or_init(|| resolver.into()).clone())
+    }
+}
+
+impl Lookups {
+    pub fn new(workspace: &Workspace, profile: &Profile) -> Result<Self> {
+        let (resolver, questions) = (workspace.resolver()?, profile.dns_questions());
+        Ok(Self {
+            unasked: resolver.unasked(&questions).into(),
+            resolver,
+            questions,
+            remembered: Mutex::default(),
+            waiters: OnceLock::new(),
+        })
+    }
+
+    pub fn are_enabled(&self) -> bool {
+        self.resolver.is_enabled()
+    }
+
+    /// What is known without asking anything.
+    pub fn at_hand(&self, message: &Message) -> Arc<Facts> {
+        let known = self.resolver.is_enabled().then(|| {
+            let key = xxh3_128(&message.raw);
+            self.remembered.lock().ok()?.get(&key).cloned()
+        });
+        known.flatten().unwrap_or_else(|| self.unasked.clone())
+    }
+
+    pub fn gather(&self, message: &Message) -> Arc<Facts> {
+        if !self.resolver.is_enabled() {
+            return self.unasked.clone();
+        }
+        let facts = Arc::new(self.resolver.gather(message, &self.questions));
+        let key = xxh3_128(&message.raw);
+        if !facts.have_gaps()
+            && let Ok(mut remembered) = self.remembered.lock()
+        {
+            if remembered.len() >= MAX_REMEMBERED {
+                remembered.clear();
+            }
+            remembered.insert(key, facts.clone());
+        }
+        facts
+    }
+
+    /// Threads that mostly wait, far more of them than there are cores. Offline there are none.
+    fn waiters(&self) -> Option<&ThreadPool> {
+        let start = || ThreadPoolBuilder::new().num_threads(AT_ONCE).build().ok();
+        self.resolver
+            .is_enabled()
+            .then(|| self.waiters.get_or_init(start).as_ref())?
+    }
+
+    /// Runs `work` so that its parallel iterators look up many messages at once.
+    pub fn widely<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+        match self.waiters() {
+            Some(pool) => pool.install(work),
+            None => work(),
+        }
+    }
+
+    pub fn in_background(&self, work: impl FnOnce() + Send + 'static) {
+        match self.waiters() {
+            Some(pool) => pool.spawn_fifo(work),
+            None => work(),
+        }
+    }
+}

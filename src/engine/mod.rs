@@ -1,0 +1,216 @@
+//! From bytes to an explanation.
+
+pub mod cache_key;
+pub mod clamd;
+mod lookups;
+#[cfg(test)]
+mod properties;
+mod reader;
+pub mod row;
+
+pub use reader::{Reader, contained, panic_is_contained};
+pub use row::Row;
+
+use self::{cache_key::Basis, clamd::Clamd, lookups::Lookups};
+use crate::{
+    checks::{Input, Sender, Vouched},
+    dns::Facts,
+    explain::{Catalog, Explanation},
+    learn::{History, Knowledge, Study},
+    message::{Listed, MAX_MESSAGE_BYTES, Message},
+    report::Case,
+    score::Profile,
+    spamassassin::{Conditions, Run, Unfolded},
+    upstream::{self, SiteHeader},
+    workspace::Workspace,
+};
+use anyhow::{Result, ensure};
+use std::sync::Arc;
+
+#[derive(Clone)]
+pub struct Engine {
+    pub profile: Arc<Profile>,
+    pub catalog: Arc<Catalog>,
+    pub lookups: Arc<Lookups>,
+    /// `None` if its scores are not to be cached.
+    pub basis: Option<Basis>,
+    reader: Reader,
+    knowledge: Arc<Knowledge>,
+    vouched: Vouched,
+    clamd: Option<Arc<Clamd>>,
+    site_headers: Vec<SiteHeader>,
+}
+
+impl Workspace {
+    fn learnt(&self) -> Result<(Arc<Knowledge>, Vec<Listed>)> {
+        let (model, sent, senders) = match self.existing_store()? {
+            Some(store) => (store.model()?, store.sent_mail()?, store.senders()?),
+            None => Default::default(),
+        };
+        let (settings, starter) = (&self.config.learn, self.assets.get("models", "starter")?);
+        Ok((
+            Knowledge::new(
+                model,
+                History::new(sent),
+                &settings.exclude,
+                settings.starter.then_some(&starter.text),
+            )
+            .into(),
+            senders,
+        ))
+    }
+}
+
+impl Engine {
+    pub fn new(workspace: &Workspace, profile: Option<&str>) -> Result<Self> {
+        let config = &workspace.config;
+        let basis = Basis::of(workspace);
+        let (knowledge, senders) = workspace.learnt()?;
+        let conditions = Conditions {
+            online: config.dns.enabled,
+            trained: knowledge.is_trained(),
+        };
+        let profile = Profile::load(
+            profile.or(config.profile.as_deref()).unwrap_or("default"),
+            &workspace.assets,
+            &workspace.installed,
+            conditions,
+        )?;
+        Ok(Self {
+            basis: basis.and_then(|basis| basis.under(workspace, &profile, conditions)),
+            lookups: Lookups::new(workspace, &profile)?.into(),
+            profile: profile.into(),
+            catalog: Catalog::new(&workspace.assets, workspace.installed.clone())?.into(),
+            reader: workspace.reader()?,
+            knowledge,
+            vouched: Vouched {
+                networks: config
+                    .trusted_networks
+                    .iter()
+                    .map(|network| network.0)
+                    .collect(),
+                senders,
+            },
+            clamd: config
+                .clamd
+                .as_deref()
+                .map(|address| Clamd::new(address).into()),
+            site_headers: config.site_headers.clone(),
+        })
+    }
+
+    /// With the lists and lessons as they are now. It trains the filter if that is due.
+    pub fn brought_up_to_date(mut self, workspace: &Workspace) -> Result<Self> {
+        self.basis = self.basis.and_then(|basis| basis.relearnt(workspace));
+        (self.knowledge, self.vouched.senders) = workspace.learnt()?;
+        Ok(self)
+    }
+
+    fn virus_in(
+        &self,
+        message: &Message,
+    ) -> Result<Option<String>, std::borrow::Cow<'static, str>> {
+        Ok(self
+            .clamd
+            .as_ref()
+            .ok_or("no virus scanner is configured")?
+            .scan(&message.raw)?)
+    }
+
+    fn input<'a>(&'a self, message: &'a Message, dns: &'a Facts) -> Input<'a> {
+        Input {
+            message,
+            lists: &self.profile.lists,
+            dns,
+            vouched: &self.vouched,
+            study: Study::new(&self.knowledge, message),
+            virus: Ok(None),
+        }
+    }
+
+    /// Runs the installed versions of a gateway's SpamAssassin rules, and notes on the explanation what they matched.
+    pub fn unfold(&self, explanation: &Explanation, names: &[&str]) {
+        let opened = contained(|| {
+            let input = self.input(&explanation.message, &explanation.dns);
+            let run = Run::new(&input, self.catalog.installed.rules()?, Conditions::ALL);
+            Ok(names.iter().map(|name| run.open(name)).collect())
+        });
+        let failed = |error: anyhow::Error| {
+            let note = Some(format!("It cannot be opened up: {error:#}."));
+            names
+                .iter()
+                .map(|&name| Unfolded {
+                    name: name.into(),
+                    note: note.clone(),
+                    ..Unfolded::default()
+                })
+                .collect::<Vec<_>>()
+        };
+        if let Ok(mut unfolded) = explanation.unfolded.lock() {
+            unfolded.extend(
+                opened
+                    .unwrap_or_else(failed)
+                    .into_iter()
+                    .map(|rule| (rule.name.clone(), rule)),
+            );
+        }
+    }
+
+    /// Waits for DNS, if look-ups are on.
+    pub fn explain(&self, bytes: Vec<u8>, in_junk: bool) -> Result<Explanation> {
+        self.explain_with(bytes, in_junk, Lookups::gather)
+    }
+
+    /// Never waits for DNS: what has not been looked up yet is left unchecked.
+    pub fn explain_at_once(&self, bytes: Vec<u8>, in_junk: bool) -> Result<Explanation> {
+        self.explain_with(bytes, in_junk, Lookups::at_hand)
+    }
+
+    /// Explains the message, and works out who sent it.
+    pub fn case(&self, bytes: Vec<u8>, in_junk: bool) -> Result<Case> {
+        ensure!(
+            bytes.len() <= MAX_MESSAGE_BYTES,
+            "it is over the limit of 100 MB, so it cannot be enclosed whole"
+        );
+        let explanation = self.explain(bytes, in_junk)?;
+        let sender = Sender::of(&Input {
+            message: &explanation.message,
+            lists: &self.profile.lists,
+            dns: &explanation.dns,
+            vouched: &self.vouched,
+            study: Study::new(&self.knowledge, &explanation.message),
+            virus: Ok(None),
+        });
+        Ok(Case {
+            explanation,
+            sender,
+        })
+    }
+
+    fn explain_with(
+        &self,
+        bytes: Vec<u8>,
+        in_junk: bool,
+        facts: fn(&Lookups, &Message) -> Arc<Facts>,
+    ) -> Result<Explanation> {
+        contained(|| {
+            let mut message = self.reader.parse(bytes)?;
+            let dns = facts(&self.lookups, &message);
+            message.limits.extend_from_slice(&dns.limits);
+            let local = self.profile.score(&Input {
+                virus: self.virus_in(&message),
+                ..self.input(&message, &dns)
+            });
+            let upstream = upstream::read(&message, &self.site_headers);
+            Ok(Explanation {
+                message,
+                upstream,
+                dns,
+                local,
+                in_junk,
+                unfolded: Default::default(),
+                catalog: self.catalog.clone(),
+            })
+        })
+    }
+}

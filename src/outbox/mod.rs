@@ -1,0 +1,431 @@
+//! Reporting: studying the messages, choosing the destination, and keeping the history.
+
+pub mod smtp;
+mod transport;
+
+use self::transport::Courier;
+use super::session::key_of;
+use crate::{
+    actions::Selection,
+    config::Account,
+    engine::Engine,
+    learn::{self, Label, Lesson, Source},
+    lock::FileLock,
+    mailbox::Entry,
+    net::Secret,
+    report::{Case, Destination, Heading, Kind, Report, Wishes},
+    session::Session,
+    setup::account::Provider,
+    store::{
+        Store,
+        reports::{Record, State},
+    },
+    text,
+    workspace::Workspace,
+};
+use anyhow::{Context, Result, ensure};
+use lettre::Address;
+use std::sync::Arc;
+use xxhash_rust::xxh3::xxh3_64;
+
+/// Each is held in memory, and each becomes a mail that counts against the provider's limits.
+const MAX_CASES: usize = 500;
+
+const UNFINISHED: &str = "whyspam stopped before it knew whether this was sent";
+
+fn now() -> i64 {
+    jiff::Timestamp::now().as_second()
+}
+
+impl Session {
+    /// Reads and explains the messages, waiting for DNS. One that cannot be read stops it.
+    pub fn cases(
+        &mut self,
+        engine: &Engine,
+        selection: &Selection,
+        in_junk: bool,
+    ) -> Result<Arc<[Case]>> {
+        let count = selection.ids.len();
+        ensure!(count > 0, "there is no message there");
+        ensure!(
+            count <= MAX_CASES,
+            "that is {count} messages. Choose at most {MAX_CASES} at a time"
+        );
+        let study = |entry: &Entry, bytes: Result<Vec<u8>>| {
+            let case = bytes.and_then(|bytes| engine.case(bytes, in_junk));
+            case.with_context(|| format!("cannot read {}", entry.id))
+        };
+        let (cases, read) = self.read_selection(selection, study)?;
+        let cases = cases.into_iter().collect::<Result<_>>()?;
+        // Files have no other message to give their names to, and standard input cannot be read twice.
+        if !self.mailbox.is_read_only() {
+            self.confirm(&read)?;
+        }
+        Ok(cases)
+    }
+}
+
+impl Workspace {
+    /// Takes the user's word for what the messages are.
+    pub fn learn_from<'c>(
+        &self,
+        cases: impl IntoIterator<Item = &'c Case>,
+        spam: bool,
+    ) -> Result<()> {
+        let label = Label {
+            spam,
+            source: Source::User,
+        };
+        let lessons: Vec<_> = cases
+            .into_iter()
+            .map(|case| (Lesson::of(&case.explanation.message), label))
+            .collect();
+        self.store()?.learn(&lessons, None).map(drop)
+    }
+}
+
+/// Reports that are ready for the preview: one for each message.
+pub struct Batch {
+    pub heading: Heading,
+    pub cases: Arc<[Case]>,
+    /// How they would leave, and any doubt about the destination.
+    pub notes: Vec<String>,
+    /// For each message, a warning if the same report has been made before.
+    pub repeats: Vec<Option<String>>,
+    /// They would go to Drafts.
+    pub is_draft: bool,
+    /// The reports that `repeats` took into account.
+    earlier: Vec<i64>,
+}
+
+impl Batch {
+    pub fn compose(&self, case: &Case, wishes: &Wishes) -> Result<Report> {
+        crate::engine::contained(|| self.heading.compose(case, wishes, now()))
+    }
+
+    pub fn lacks_reason(&self, wishes: &Wishes) -> bool {
+        self.heading.kind == Kind::Whitelist && wishes.reason.trim().is_empty()
+    }
+}
+
+/// What became of some reports.
+#[derive(Default)]
+pub struct Delivery {
+    pub records: Vec<Record>,
+    /// Why some were not made at all.
+    pub refusals: Vec<String>,
+}
+
+impl Delivery {
+    pub fn is_complete(&self) -> bool {
+        self.refusals.is_empty()
+            && self
+                .records
+                .iter()
+                .all(|record| record.state != State::Waiting)
+    }
+
+    /// `retry` tells how to try again.
+    pub fn describe(&self, retry: &str) -> String {
+        let tell = |state| {
+            let mut records = self
+                .records
+                .iter()
+                .filter(|record| record.state == state)
+                .peekable();
+            let Record { to, detail, .. } = *records.peek()?;
+            let to = if records.clone().all(|record| record.to == *to) {
+                to
+            } else {
+                "several addresses"
+            };
+            let reports = text::count(records.count(), "report");
+            Some(match state {
+                State::Sent => format!("Sent {reports} to {to}."),
+                State::Drafted => format!(
+                    "Put {reports} for {to} in {detail}, to send from your mail program: the account has no smtp or sendmail."
+                ),
+                State::Waiting => format!("Kept {reports} in the outbox: {detail}. {retry}"),
+            })
+        };
+        let refused = self.refusals.first().map(|first| {
+            format!(
+                "Left out {}: {first}.",
+                text::count(self.refusals.len(), "message")
+            )
+        });
+        let sentences = [State::Sent, State::Drafted, State::Waiting]
+            .map(tell)
+            .into_iter()
+            .chain([refused]);
+        let sentences: Vec<_> = sentences.flatten().collect();
+        if sentences.is_empty() {
+            "The outbox is empty.".into()
+        } else {
+            sentences.join(" ")
+        }
+    }
+}
+
+/// Reports in the name of one account.
+pub struct Reporter<'w> {
+    workspace: &'w Workspace,
+    account: Account,
+    key: String,
+    /// The account's password, once it has been typed.
+    pub typed: Option<Secret>,
+}
+
+impl<'w> Reporter<'w> {
+    pub fn new(workspace: &'w Workspace, account: &Account, typed: Option<Secret>) -> Self {
+        Self {
+            workspace,
+            account: account.clone(),
+            key: key_of(account),
+            typed,
+        }
+    }
+
+    /// The session's own account. Mail that was opened by its path is reported through the default one.
+    pub fn for_session(workspace: &'w Workspace, session: &Session) -> Result<Self> {
+        let config = &workspace.config;
+        let is_configured = |account: &&Account| key_of(account) == session.key;
+        let account = match config.accounts.values().find(is_configured) {
+            Some(_) if !session.account.address().is_empty() => &session.account,
+            Some(account) => account,
+            None => {
+                config
+                    .account(None)
+                    .ok()
+                    .context("a report needs an account to come from. Run `whyspam setup`")?
+                    .1
+            }
+        };
+        Ok(Self::new(workspace, account, session.typed.clone()))
+    }
+
+    /// Whose password must be typed before anything can leave.
+    pub fn password_wanted(&self) -> Option<&str> {
+        let account = &self.account;
+        let is_needed = match &account.smtp {
+            Some(smtp) => smtp.needs_typed_password(account),
+            None => account.sendmail.is_none() && account.needs_typed_password(),
+        };
+        (is_needed && self.typed.is_none()).then(|| account.address())
+    }
+
+    /// Needs no login. `to` overrides the account's destinations.
+    pub fn prepare(&self, kind: Kind, to: Option<Address>, cases: Arc<[Case]>) -> Result<Batch> {
+        let account = &self.account;
+        let from: Option<Address> = account.address().parse().ok();
+        let mut notes = Vec::new();
+        let to = match to {
+            Some(address) => account.report.at(address),
+            None => account
+                .report
+                .of(kind)?
+                .map_or_else(|| self.postmaster(from.as_ref(), &mut notes), Ok)?,
+        };
+        if kind.is_complaint() && cases.iter().any(|case| claims_to_be(case, &to)) {
+            notes.push(format!("The message gives {to} as its sender. Make sure that you are not writing to the spammer."));
+        }
+        let is_draft = account.smtp.is_none() && account.sendmail.is_none();
+        if is_draft {
+            notes.push("The account has no smtp or sendmail, so reports go to Drafts.".into());
+        }
+        if from.is_none() {
+            notes.push("There is no From line: set the account's `address` in the config.".into());
+        }
+        let earlier = self.made(kind, &to)?;
+        let repeat = |case: &Case| {
+            let digest = learn::digest(&case.explanation.message);
+            let record = earlier.iter().find(|record| record.digest == digest)?;
+            let day = text::local_time(record.time, "%-d %b %Y");
+            Some(format!(
+                "{} was already reported to {to} ({} on {day})",
+                record.title,
+                record.state.word()
+            ))
+        };
+        Ok(Batch {
+            repeats: cases.iter().map(repeat).collect(),
+            earlier: earlier.iter().map(|record| record.id).collect(),
+            heading: Heading { kind, from, to },
+            cases,
+            notes,
+            is_draft,
+        })
+    }
+
+    /// The reports of this kind that have left the outbox for `to`.
+    fn made(&self, kind: Kind, to: &Destination) -> Result<Vec<Record>> {
+        let mut records = self.history()?;
+        records.retain(|record| {
+            record.kind == kind.name()
+                && record.to == to.to_string()
+                && record.state != State::Waiting
+        });
+        Ok(records)
+    }
+
+    /// To be held from reading the outbox until each attempt is written down, so that no report leaves twice.
+    fn lock_outbox(&self) -> Result<FileLock> {
+        let name = format!("outbox-{:016x}", xxh3_64(self.key.as_bytes()));
+        FileLock::take(&self.workspace.home.data, &name, "sending reports")
+    }
+
+    fn postmaster(&self, own: Option<&Address>, notes: &mut Vec<String>) -> Result<Destination> {
+        const ADVICE: &str =
+            "Name a destination with --to, or under [accounts.NAME.report] in the config";
+        let own = own.with_context(|| {
+            format!("the account has no mail domain, so its postmaster is not known. {ADVICE}")
+        })?;
+        if let Some(provider) = Provider::for_address(own.as_ref()) {
+            notes.push(format!(
+                "Nobody at {} is likely to read mail to postmaster. {ADVICE}.",
+                provider.name.trim_end_matches(" Bridge")
+            ));
+        }
+        Ok(self
+            .account
+            .report
+            .at(Address::new("postmaster", own.domain())?))
+    }
+
+    /// Puts the reports in the outbox, learns from them and sends them. Repeats go only if `again`,
+    /// which covers none that was made after the batch was prepared.
+    pub fn submit(&self, batch: &Batch, wishes: &Wishes, again: bool) -> Result<Delivery> {
+        let Heading { kind, from, to } = &batch.heading;
+        ensure!(
+            !batch.lacks_reason(wishes),
+            "a whitelist request needs a reason"
+        );
+        ensure!(
+            from.is_some() || batch.is_draft,
+            "the account has no mail address to send from. Set its `address` in the config"
+        );
+        let store = self.workspace.store()?;
+        let lock = self.lock_outbox()?;
+        let mut meanwhile = self.made(*kind, to)?;
+        meanwhile.retain(|record| !batch.earlier.contains(&record.id));
+        let (mut queued, mut reported, mut refusals) = (Vec::new(), Vec::new(), Vec::new());
+        for (case, repeat) in batch.cases.iter().zip(&batch.repeats) {
+            let Lesson { digest, title, .. } = Lesson::of(&case.explanation.message);
+            match (repeat, batch.compose(case, wishes)) {
+                _ if meanwhile.iter().any(|record| record.digest == digest) => {
+                    refusals.push(format!("{title} has been reported to {to} in the meantime"))
+                }
+                (Some(repeat), _) if !again => {
+                    refusals.push(format!("{repeat}; --again repeats it"))
+                }
+                (_, Err(error)) => refusals.push(format!("{title}: {error:#}")),
+                (_, Ok(report)) => {
+                    let mut record = Record {
+                        id: 0,
+                        kind: kind.name().into(),
+                        digest,
+                        title,
+                        to: to.to_string(),
+                        time: now(),
+                        state: State::Waiting,
+                        detail: UNFINISHED.into(),
+                    };
+                    record.id = store.queue_report(
+                        &self.key,
+                        &record,
+                        to.address.as_ref(),
+                        &report.mail,
+                    )?;
+                    queued.push(record);
+                    reported.push(case);
+                }
+            }
+        }
+        if *kind != Kind::Whitelist {
+            self.workspace.learn_from(reported, kind.is_complaint())?;
+        }
+        Ok(Delivery {
+            records: self.deliver(&lock, &store, queued)?,
+            refusals,
+        })
+    }
+
+    /// Newest first.
+    pub fn history(&self) -> Result<Vec<Record>> {
+        self.workspace
+            .existing_store()?
+            .map_or(Ok(Vec::new()), |store| store.reports(&self.key))
+    }
+
+    /// Sends what is in the outbox, or only one report of it.
+    pub fn retry(&self, only: Option<i64>) -> Result<Delivery> {
+        let lock = self.lock_outbox()?;
+        let mut waiting = self.history()?;
+        waiting.retain(|record| {
+            record.state == State::Waiting && only.is_none_or(|id| id == record.id)
+        });
+        waiting.reverse();
+        ensure!(
+            only.is_none() || !waiting.is_empty(),
+            "no such report is in the outbox"
+        );
+        Ok(Delivery {
+            records: self.deliver(&lock, &self.workspace.store()?, waiting)?,
+            ..Delivery::default()
+        })
+    }
+
+    pub fn discard(&self, id: i64) -> Result<()> {
+        let _lock = self.lock_outbox()?;
+        let history = self.history()?;
+        if let Some(Record { state, .. }) = history.iter().find(|record| record.id == id) {
+            ensure!(
+                *state == State::Waiting,
+                "no such report is in the outbox: it has already been {}",
+                state.word()
+            );
+        }
+        ensure!(
+            self.workspace.store()?.discard_report(&self.key, id)?,
+            "no such report is in the outbox"
+        );
+        Ok(())
+    }
+
+    fn deliver(
+        &self,
+        _outbox: &FileLock,
+        store: &Store,
+        records: Vec<Record>,
+    ) -> Result<Vec<Record>> {
+        let mut courier = Courier::new(self.workspace, &self.account, self.typed.clone());
+        let mut attempted = Vec::new();
+        for mut record in records {
+            let Some((recipient, mail)) = store.queued_report(record.id)? else {
+                continue;
+            };
+            // If this process dies now, an earlier failure is no longer why the report waits.
+            record.detail = UNFINISHED.into();
+            store.update_report(&record)?;
+            // A server may quote a secret address.
+            let hide = |error| format!("{error:#}").replace(&recipient, &record.to);
+            (record.state, record.detail) = courier
+                .carry(&recipient, &mail)
+                .unwrap_or_else(|error| (State::Waiting, hide(error)));
+            record.time = now();
+            store.update_report(&record)?;
+            attempted.push(record);
+        }
+        Ok(attempted)
+    }
+}
+
+fn claims_to_be(case: &Case, destination: &Destination) -> bool {
+    let message = &case.explanation.message;
+    let senders = [&message.from, &message.reply_to, &message.envelope_from];
+    senders.into_iter().flatten().any(|sender| {
+        sender
+            .address
+            .eq_ignore_ascii_case(destination.address.as_ref())
+    })
+}

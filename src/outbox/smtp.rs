@@ -1,0 +1,223 @@
+//! Submitting mail over SMTP. Nothing but EHLO and STARTTLS is ever sent unencrypted.
+
+use crate::{
+    mailbox::{Security, login_advice},
+    net::{Credential, Pin},
+    report::Mail,
+    text,
+};
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use base64::{Engine, engine::general_purpose::STANDARD};
+use lettre::{
+    address::Envelope,
+    transport::smtp::{
+        Error,
+        authentication::{Credentials, Mechanism},
+        client::{Certificate, SmtpConnection, TlsParameters},
+        commands::Ehlo,
+        extension::{ClientId, Extension},
+        response::Response,
+    },
+};
+use std::{path::PathBuf, time::Duration};
+
+const TIMEOUT: Duration = Duration::from_secs(30);
+/// RFC 5321's limit, with the line end.
+const MAX_COMMAND: usize = 512;
+/// A server that quotes a secret may cut it short, so any piece of this length is masked.
+const MIN_PIECE: usize = 6;
+/// Microsoft's words. Its code, 5.7.139, also stands for other faults.
+const SWITCHED_OFF: &str = "smtpclientauthentication is disabled";
+
+pub struct Relay {
+    pub host: String,
+    pub port: u16,
+    pub security: Security,
+    pub ca_file: Option<PathBuf>,
+    pub pinned_certificate: Option<PathBuf>,
+    /// A user and their credential, unless the server wants none.
+    pub login: Option<(String, Credential)>,
+}
+
+pub struct Connection(SmtpConnection);
+
+impl Relay {
+    pub fn connect(&self) -> Result<Connection> {
+        let Self { host, port, .. } = self;
+        let pin = self
+            .pinned_certificate
+            .as_deref()
+            .map(Pin::read)
+            .transpose()?;
+        let (tls, name) = (self.tls(pin.is_some())?, ClientId::default());
+        let from_the_start = (self.security == Security::Tls).then_some(&tls);
+        let mut smtp = SmtpConnection::connect((host.as_str(), *port), Some(TIMEOUT), &name, from_the_start, None)
+            .map_err(|error| anyhow!("cannot reach {host} on port {port} ({error}); check the smtp settings and your network"))?;
+        if self.security == Security::Starttls {
+            ensure!(
+                smtp.can_starttls(),
+                "{host} does not offer STARTTLS, and nothing is sent unencrypted"
+            );
+            smtp.starttls(&tls, &name).map_err(|error| {
+                anyhow!("STARTTLS with {host} failed ({error}); a private authority needs ca_file")
+            })?;
+        }
+        if let Some(pin) = pin {
+            pin.check(host, &smtp.peer_certificate()?)?;
+        }
+        if let Some((user, credential)) = &self.login {
+            self.log_in(&mut smtp, user, credential)?;
+        }
+        Ok(Connection(smtp))
+    }
+
+    fn log_in(&self, smtp: &mut SmtpConnection, user: &str, credential: &Credential) -> Result<()> {
+        let (host, secret) = (&self.host, credential.secret().expose());
+        let credentials = Credentials::new(user.into(), secret.into());
+        let offers = |mechanism| smtp.server_info().supports_auth_mechanism(mechanism);
+        let bearer = format!("auth=Bearer {secret}\x01\x01");
+        // What goes over the wire in base64, for LOGIN and PLAIN. A token's message joins them.
+        let mut sent = vec![secret.to_owned(), format!("\0{user}\0{secret}")];
+        let attempt = match credential {
+            Credential::Token(_) if offers(Mechanism::Xoauth2) => {
+                let message = format!("user={user}\x01{bearer}");
+                sent.push(message.clone());
+                present(smtp, "XOAUTH2", &message, "")
+            }
+            Credential::Token(_) => {
+                // lettre neither speaks OAUTHBEARER nor remembers that it was offered.
+                let greeting = smtp.command(Ehlo::new(ClientId::default()))?;
+                let is_offered = greeting
+                    .message()
+                    .any(|line| line.to_uppercase().contains("OAUTHBEARER"));
+                ensure!(
+                    is_offered,
+                    "{host} offers neither XOAUTH2 nor OAUTHBEARER; give smtp a password_command"
+                );
+                let (user, port) = (user.replace('=', "=3D").replace(',', "=2C"), self.port);
+                let message = format!("n,a={user},\x01host={host}\x01port={port}\x01{bearer}");
+                sent.push(message.clone());
+                present(smtp, "OAUTHBEARER", &message, "\x01")
+            }
+            Credential::Password(_) => {
+                ensure!(
+                    offers(Mechanism::Plain) || offers(Mechanism::Login),
+                    "{host} offers no login by password; set token_command, or login = false if it needs none"
+                );
+                smtp.auth(&[Mechanism::Plain, Mechanism::Login], &credentials)
+            }
+        };
+        let Err(error) = attempt else { return Ok(()) };
+        let advice = login_advice(host, credential);
+        let Some(code) = error.status() else {
+            bail!("the login of {user} to {host} did not finish; {advice}");
+        };
+        let reply = std::error::Error::source(&error).map_or(String::new(), ToString::to_string);
+        let advice = match reply.to_lowercase().contains(SWITCHED_OFF) {
+            true => {
+                "an administrator must allow SMTP AUTH for this mailbox. Without the smtp settings, reports go to Drafts"
+            }
+            false => advice,
+        };
+        let mut secrets: Vec<_> = sent
+            .iter()
+            .map(|message| STANDARD.encode(message))
+            .collect();
+        secrets.push(secret.into());
+        let reply = masked(&reply, &secrets);
+        let reply = text::shorten(&text::clean(&reply), 300);
+        bail!("{host} refused the login of {user} ({code}), saying “{reply}”; {advice}")
+    }
+
+    /// A pin takes the place of TLS's own checks.
+    fn tls(&self, is_pinned: bool) -> Result<TlsParameters> {
+        let mut builder = TlsParameters::builder(self.host.clone())
+            .dangerous_accept_invalid_certs(is_pinned)
+            .dangerous_accept_invalid_hostnames(is_pinned);
+        if let Some(path) = &self.ca_file {
+            let unusable = || {
+                format!(
+                    "cannot read a PEM certificate from ca_file {}",
+                    path.display()
+                )
+            };
+            let pem = std::fs::read(path).with_context(unusable)?;
+            for certificate in
+                native_tls::Certificate::stack_from_pem(&pem).with_context(unusable)?
+            {
+                builder =
+                    builder.add_root_certificate(Certificate::from_der(certificate.to_der()?)?);
+            }
+        }
+        builder.build().context("cannot set up TLS")
+    }
+}
+
+/// Some servers quote the command that they reject.
+fn masked(reply: &str, secrets: &[String]) -> String {
+    let mut is_secret = vec![false; reply.len()];
+    for secret in secrets.iter().filter(|secret| !secret.is_empty()) {
+        let length = secret.len().min(MIN_PIECE);
+        let pieces: foldhash::HashSet<_> = secret.as_bytes().windows(length).collect();
+        for (at, piece) in reply.as_bytes().windows(length).enumerate() {
+            if pieces.contains(piece) {
+                is_secret[at..at + length].fill(true);
+            }
+        }
+    }
+    let mut shown = String::new();
+    for (at, character) in reply.char_indices() {
+        if !is_secret[at] {
+            shown.push(character);
+        } else if !shown.ends_with("***") {
+            shown.push_str("***");
+        }
+    }
+    shown
+}
+
+/// Presents a token. One too long for a command goes on a line of its own (RFC 4954). A challenge to it can only be
+/// an error, which must be acknowledged (RFC 7628). lettre does neither.
+fn present(
+    smtp: &mut SmtpConnection,
+    mechanism: &str,
+    message: &str,
+    acknowledgement: &str,
+) -> Result<Response, Error> {
+    let message = STANDARD.encode(message);
+    let mut line = format!("AUTH {mechanism} {message}\r\n");
+    if line.len() > MAX_COMMAND {
+        smtp.command(format!("AUTH {mechanism}\r\n"))?;
+        line = format!("{message}\r\n");
+    }
+    match smtp.command(line)? {
+        challenge if challenge.has_code(334) => {
+            smtp.command(format!("{}\r\n", STANDARD.encode(acknowledgement)))
+        }
+        accepted => Ok(accepted),
+    }
+}
+
+impl Connection {
+    /// A failure closes the connection.
+    pub fn send(&mut self, envelope: &Envelope, mail: &Mail) -> Result<()> {
+        let takes_eight_bits = self
+            .0
+            .server_info()
+            .supports_feature(Extension::EightBitMime);
+        let bytes = mail
+            .seven_bit
+            .as_ref()
+            .filter(|_| !takes_eight_bits)
+            .unwrap_or(&mail.bytes);
+        let sent = self.0.send(envelope, bytes);
+        sent.map(drop)
+            .map_err(|error| anyhow!("the server did not take it: {error}"))
+    }
+}
+
+impl Drop for Connection {
+    fn drop(&mut self) {
+        self.0.abort();
+    }
+}

@@ -1,0 +1,57 @@
+//! A mailbox of invented mail in a temporary folder, on which everything works.
+
+use crate::{
+    config::Home,
+    mailbox::{Mailbox, Maildir},
+    session::{Session, training::Learnt},
+    workspace::Workspace,
+};
+use anyhow::{Context, Result};
+use mail_parser::mailbox::mbox::MessageIterator;
+use tempfile::TempDir;
+
+const FOLDERS: [(&str, &str); 4] = [
+    ("Junk", include_str!("../../assets/demo/junk.mbox")),
+    ("INBOX", include_str!("../../assets/demo/inbox.mbox")),
+    ("Sent", include_str!("../../assets/demo/sent.mbox")),
+    ("Trash", ""),
+];
+const CONFIG: &str = include_str!("../../assets/demo/config.toml");
+const DNS: &str = include_str!("../../assets/demo/dns.txt");
+
+impl Workspace {
+    /// Everything is deleted when the returned folder is dropped.
+    pub fn demo() -> Result<(Self, TempDir)> {
+        let folder = tempfile::Builder::new()
+            .prefix("whyspam-demo-")
+            .tempdir()
+            .context("cannot make a temporary folder for the demo")?;
+        let mut maildir = Maildir::create(&folder.path().join("mail"))?;
+        for (name, mbox) in FOLDERS {
+            if name != "INBOX" {
+                maildir.create_folder(name)?;
+            }
+            for message in MessageIterator::new(mbox.as_bytes()) {
+                let message = message?;
+                maildir.deliver(name, message.contents(), message.internal_date() as i64)?;
+            }
+        }
+        let home = Home::at(folder.path());
+        std::fs::write(home.config_file(), CONFIG)?;
+        std::fs::write(folder.path().join("dns.txt"), DNS)?;
+        let workspace = Self::open(home)?;
+        // As set-up would, so that replies and correspondents are known.
+        let mut session =
+            Session::for_account(&workspace, workspace.config.account(None)?.1, None)?;
+        for course in session.courses()? {
+            session.reader.learn(
+                session.mailbox.as_mut(),
+                &session.store,
+                &course,
+                &mut Learnt::default(),
+                || (),
+            )?;
+        }
+        Ok((workspace, folder))
+    }
+}

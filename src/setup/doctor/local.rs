@@ -1,0 +1,177 @@
+//! What lies on this computer: the config, the user's own files and the store.
+
+use super::{Report, Scope};
+use crate::{
+    config::Home,
+    explain::Catalog,
+    learn::{History, Knowledge},
+    score::Profile,
+    spamassassin::Conditions,
+    text,
+    workspace::Workspace,
+};
+use std::collections::BTreeMap;
+
+const MEND: &str = "Correct the file, or move it away to use what is built in.";
+
+pub fn config(home: Home, report: &mut Report) -> Option<Workspace> {
+    let path = home.config_file();
+    let fix = "Correct it and run this again: the other checks depend on the config.";
+    let workspace = report.require("config", Workspace::open(home), fix)?;
+    let config = &workspace.config;
+    if config.accounts.is_empty() {
+        let detail = format!("{} names no account", path.display());
+        report.warn(
+            "config",
+            detail,
+            "`whyspam setup` adds one. Files of mail need none.",
+        );
+    } else {
+        let fix = "Correct default_account.";
+        if report
+            .require("config", config.account(None), fix)
+            .is_some()
+        {
+            let accounts = text::count(config.accounts.len(), "account");
+            report.ok("config", format!("{}, with {accounts}", path.display()));
+        }
+    }
+    Some(workspace)
+}
+
+/// Returns the profile in use, if it loads.
+pub fn user_files(workspace: &Workspace, scope: &Scope, report: &mut Report) -> Option<Profile> {
+    let (assets, config) = (&workspace.assets, &workspace.config);
+    let name = scope
+        .profile
+        .or(config.profile.as_deref())
+        .unwrap_or("default");
+    let conditions = Conditions {
+        online: config.dns.enabled,
+        trained: false,
+    };
+    let load = |name: &str| Profile::load(name, assets, &workspace.installed, conditions);
+    let profile = report.require("rules", load(name), MEND);
+    if let Some(profile) = &profile {
+        let rules = text::count(profile.rules().count(), "rule");
+        report.ok("rules", format!("{rules} in the profile {name}"));
+        let bands: Vec<_> = profile
+            .bands
+            .iter()
+            .map(|band| band.name.as_str())
+            .collect();
+        let mut accounts = config.accounts.values().map(Some).chain([None]);
+        let checked = accounts
+            .try_for_each(|account| config.check_bands(&config.delivery_rules(account), &bands));
+        report.require("delivery", checked, "Correct the rule's `band`.");
+        let is_own = |other: &String| {
+            let source = assets.get("profiles", other);
+            other != name && !source.is_ok_and(|source| source.is_built_in())
+        };
+        for other in assets.names("profiles").into_iter().filter(is_own) {
+            report.require("rules", load(&other), MEND);
+        }
+    }
+    report.require(
+        "catalogue",
+        Catalog::new(assets, workspace.installed.clone()),
+        MEND,
+    );
+    if report
+        .require("screen", (scope.load_looks)(workspace), MEND)
+        .is_some()
+    {
+        report.ok("screen", "the themes and keys load");
+    }
+    profile
+}
+
+#[cfg(unix)]
+pub fn permissions(workspace: &Workspace, report: &mut Report) {
+    use std::{os::unix::fs::PermissionsExt, path::Path};
+
+    let allows = |path: &Path, bits: u32| {
+        (path.metadata()).is_ok_and(|metadata| metadata.permissions().mode() & bits != 0)
+    };
+    let home = &workspace.home;
+    let commands = "so they could make whyspam run their commands";
+    let risks = [
+        (home.config.clone(), 0o022, "write to", commands, "go-w"),
+        (home.config_file(), 0o022, "write to", commands, "go-w"),
+        (
+            home.data.join(crate::store::FILE_NAME),
+            0o066,
+            "open",
+            "which tells who writes to you and about what",
+            "go-rw",
+        ),
+    ];
+    let mut is_private = true;
+    for (path, bits, verb, harm, mode) in risks {
+        if allows(&path, bits) && path.parent().is_none_or(|folder| allows(folder, 0o011)) {
+            is_private = false;
+            let path = path.display();
+            let detail = format!("other users can {verb} {path}, {harm}");
+            report.warn("permissions", detail, &format!("chmod {mode} '{path}'"));
+        }
+    }
+    if is_private {
+        report.ok(
+            "permissions",
+            "other users cannot change the config or open the store",
+        );
+    }
+}
+
+pub fn store(workspace: &Workspace, report: &mut Report) {
+    report.begin("Data");
+    let model = workspace.store().and_then(|store| {
+        store.verify()?;
+        store.model()
+    });
+    let fix = "Check that the folder is yours and the disk has room. Moving a damaged file away starts afresh, without your sender lists, lessons and undo history.";
+    let Some(model) = report.require("store", model, fix) else {
+        return;
+    };
+    report.ok(
+        "store",
+        format!("sound, in {}", workspace.home.data.display()),
+    );
+    let spam = model.labels.iter().filter(|(_, label)| label.spam).count();
+    let learnt = format!("{} wanted and {spam} spam", model.labels.len() - spam);
+    if Knowledge::new(model, History::default(), &[], None).need_of_starter() > 0.0 {
+        let detail = format!("the filter has learnt {learnt}, too few to rely on alone");
+        report.warn("learning", detail, "Run `whyspam learn --from-mailbox`.");
+    } else {
+        report.ok("learning", format!("the filter has learnt {learnt}"));
+    }
+}
+
+pub fn spamassassin(workspace: &Workspace, report: &mut Report) {
+    report.begin("SpamAssassin");
+    let rules = match workspace.installed.rules() {
+        Ok(rules) => rules,
+        Err(error) if workspace.config.spamassassin.rules.is_some() => {
+            return report.fail("installed", error, "Correct `rules` under [spamassassin].");
+        }
+        Err(error) => return report.ok("installed", format!("optional: {error:#}")),
+    };
+    let paths: Vec<_> = rules
+        .paths
+        .iter()
+        .map(|path| path.to_string_lossy())
+        .collect();
+    let (all, unusable) = (rules.all.len(), rules.unusable());
+    report.ok(
+        "installed",
+        format!("{} in {}", text::count(all, "rule"), text::join(&paths)),
+    );
+    report.ok("can be run", all - unusable.len());
+    let mut reasons = BTreeMap::<_, usize>::new();
+    for reason in unusable {
+        *reasons.entry(reason).or_default() += 1;
+    }
+    for (reason, count) in reasons {
+        report.ok("not checked", format!("{count}: {reason}"));
+    }
+}

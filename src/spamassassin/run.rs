@@ -1,0 +1,399 @@
+//! Running rules on one message. Each is run at most once, and only if something asks for it.
+
+use super::{
+    Conditions, Rules,
+    regex::Regex,
+    rule::{Target, Test},
+    view::View,
+};
+use crate::{
+    checks::{Input, Outcome},
+    expression::{Bounds, Expression},
+    message::{Evidence, Place},
+};
+use serde::Serialize;
+use std::{
+    borrow::Cow,
+    cell::{Cell, OnceCell},
+};
+
+const MAX_DEPTH: usize = 50;
+const MATCHES_KEPT: usize = 3;
+
+pub type Reason = Cow<'static, str>;
+
+enum Sighting<'m> {
+    /// Which piece a pattern matched. The text is found again only if somebody looks.
+    Match {
+        regex: &'m Regex,
+        target: &'m Target,
+        piece: usize,
+    },
+    Evidence(Evidence),
+}
+
+#[derive(Default)]
+struct Found<'m> {
+    /// How often it matched, or a meta rule's value.
+    value: f64,
+    sightings: Vec<Sighting<'m>>,
+}
+
+/// A rule opened up: what it matched or, for a meta rule, the parts that fired.
+#[derive(Debug, Clone, Default, Serialize)]
+pub struct Unfolded {
+    pub name: String,
+    pub fired: bool,
+    pub description: Option<String>,
+    /// Why it did not fire or could not be run, or which of its parts could not.
+    pub note: Option<String>,
+    #[serde(serialize_with = "texts")]
+    pub evidence: Vec<Evidence>,
+    pub parts: Vec<Unfolded>,
+}
+
+fn texts<S: serde::Serializer>(evidence: &[Evidence], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_seq(evidence.iter().map(|piece| &piece.text))
+}
+
+impl Unfolded {
+    /// That of every part too, each under its part's name.
+    pub fn all_evidence(&self) -> Vec<Evidence> {
+        let of_part = |part: &Self| {
+            let own = part.evidence.iter().map(|piece| {
+                piece
+                    .clone()
+                    .saying(format!("{} {}", part.name, piece.text))
+            });
+            own.chain(part.all_evidence().into_iter().skip(part.evidence.len()))
+                .collect::<Vec<_>>()
+        };
+        self.evidence
+            .iter()
+            .cloned()
+            .chain(self.parts.iter().flat_map(of_part))
+            .collect()
+    }
+}
+
+pub struct Run<'m> {
+    view: View<'m>,
+    conditions: Conditions,
+    results: Vec<OnceCell<Result<Found<'m>, Reason>>>,
+    /// Marks the meta rules being worked out, so that one that depends on itself ends.
+    under_way: Vec<Cell<bool>>,
+    depth: Cell<usize>,
+}
+
+impl<'m> Run<'m> {
+    pub fn new(input: &'m Input<'m>, rules: &'m Rules, conditions: Conditions) -> Self {
+        let results = rules.all.iter().map(|_| OnceCell::new()).collect();
+        Self {
+            view: View::new(input, rules),
+            conditions,
+            results,
+            under_way: vec![Cell::new(false); rules.all.len()],
+            depth: Cell::new(0),
+        }
+    }
+
+    pub fn outcome(&self, index: usize) -> Outcome {
+        match self.result(index) {
+            Some(Err(reason)) => Outcome::NotChecked(reason.clone()),
+            Some(Ok(found)) if found.value != 0.0 => {
+                let unfolded = self.unfold(index, &mut Vec::new());
+                let mut evidence = unfolded.all_evidence();
+                evidence.truncate(20);
+                evidence.extend(
+                    unfolded
+                        .note
+                        .map(|note| Evidence::new(Place::Headers, note)),
+                );
+                if evidence.is_empty() {
+                    evidence.push(Evidence::new(
+                        Place::Headers,
+                        "It fires on what the message lacks",
+                    ));
+                }
+                Outcome::Hit {
+                    evidence,
+                    strength: if self.view.rules.all[index].is_meta() {
+                        1.0
+                    } else {
+                        found.value
+                    },
+                }
+            }
+            _ => Outcome::Clear,
+        }
+    }
+
+    /// Opens up the installed rule of that name.
+    pub fn open(&self, name: &str) -> Unfolded {
+        let rules = self.view.rules;
+        let note = match rules.index_of(name) {
+            None => "No rule of this name is installed here.",
+            Some(index) if rules.all[index].flags.needs_training => {
+                "It rests on what the gateway's own filter had learnt, so there is no matched text to show."
+            }
+            Some(index) => return self.unfold(index, &mut Vec::new()),
+        };
+        Unfolded {
+            name: name.into(),
+            note: Some(note.into()),
+            ..Unfolded::default()
+        }
+    }
+
+    fn unfold(&self, index: usize, shown: &mut Vec<usize>) -> Unfolded {
+        shown.push(index);
+        let rules = self.view.rules;
+        let rule = &rules.all[index];
+        let mut unfolded = Unfolded {
+            name: rule.name.clone(),
+            description: rule.description.clone(),
+            fired: self.value(index) != 0.0,
+            ..Unfolded::default()
+        };
+        let mut notes = Vec::new();
+        match self.result(index) {
+            Some(Err(reason)) => notes.push(format!("It cannot be run here: {reason}.")),
+            Some(Ok(found)) if unfolded.fired => {
+                unfolded.evidence = found
+                    .sightings
+                    .iter()
+                    .map(|sighting| sighting.located(&self.view))
+                    .collect()
+            }
+            _ => notes
+                .push("The installed version of this rule does not fire on this message.".into()),
+        }
+        if let Test::Meta {
+            written: expression,
+            ..
+        } = rules.test(index)
+        {
+            let mut parts = if unfolded.fired {
+                expression.causes(&mut |part| Bounds::exactly(self.value(part)))
+            } else {
+                expression.rules()
+            };
+            parts.retain(|&part| self.value(part) != 0.0);
+            for part in parts {
+                if !shown.contains(&part) {
+                    unfolded.parts.push(self.unfold(part, shown));
+                }
+            }
+            let mut unrun: Vec<_> = expression
+                .rules()
+                .into_iter()
+                .filter(|&part| matches!(self.result(part), Some(Err(_))))
+                .map(|part| rules.all[part].name.as_str())
+                .collect();
+            unrun.dedup();
+            notes.extend((!unrun.is_empty()).then(|| {
+                format!(
+                    "A part was not run and counts as clear: {}.",
+                    unrun.join(", ")
+                )
+            }));
+        }
+        Unfolded {
+            note: (!notes.is_empty()).then(|| notes.join(" ")),
+            ..unfolded
+        }
+    }
+
+    /// As in SpamAssassin, a rule that is missing, switched off or not run counts as 0.
+    fn value(&self, index: usize) -> f64 {
+        self.result(index)
+            .and_then(|result| result.as_ref().ok())
+            .map_or(0.0, |found| found.value)
+    }
+
+    fn result(&self, index: usize) -> Option<&Result<Found<'m>, Reason>> {
+        let cell = self.results.get(index)?;
+        if cell.get().is_none()
+            && self.depth.get() < MAX_DEPTH
+            && !self.under_way[index].replace(true)
+        {
+            self.depth.set(self.depth.get() + 1);
+            let _ = cell.set(self.run(index));
+            self.depth.set(self.depth.get() - 1);
+        }
+        cell.get()
+    }
+
+    fn run(&self, index: usize) -> Result<Found<'m>, Reason> {
+        let rules = self.view.rules;
+        let rule = &rules.all[index];
+        if rule.flags.needs_network && !rule.is_meta() && !self.conditions.online {
+            return Err(crate::dns::OFFLINE.into());
+        }
+        if rule.flags.needs_training && !self.conditions.trained {
+            return Err("the statistical filter has not learnt enough yet".into());
+        }
+        if rule.is_switched_off(self.conditions) {
+            return Ok(Found::default());
+        }
+        let seen = |evidence: Option<Evidence>| Found {
+            value: f64::from(evidence.is_some()),
+            sightings: evidence.map(Sighting::Evidence).into_iter().collect(),
+        };
+        match rules.test(index) {
+            Test::Unusable(reason) => Err(reason.clone().into()),
+            Test::Meta {
+                written,
+                cheapest_first,
+            } => Ok(Found {
+                value: match self.evaluate(cheapest_first) {
+                    0.0 => 0.0,
+                    _ => self.evaluate(written),
+                },
+                sightings: Vec::new(),
+            }),
+            Test::Exists(name) => {
+                let piece = self.view.header_pieces(name).into_iter().next();
+                Ok(seen(piece.map(|(_, place)| match place {
+                    Place::Header(index, _) => self.view.message.cite_header(index),
+                    place => Evidence::new(place, format!("finds {name}")),
+                })))
+            }
+            Test::Eval(eval) => eval.run(&self.view).map(seen),
+            Test::Pattern {
+                target,
+                regex,
+                negated: false,
+            } => self.search(
+                target,
+                regex,
+                rule.flags.max_hits.unwrap_or(1),
+                rule.flags.skips_subject,
+            ),
+            Test::Pattern {
+                target,
+                regex,
+                negated: true,
+            } => {
+                let place = || {
+                    self.view
+                        .pieces(target)
+                        .all
+                        .first()
+                        .map_or(Place::Headers, |(_, place)| place.clone())
+                };
+                Ok(seen(
+                    (self.search(target, regex, 1, false)?.value == 0.0)
+                        .then(|| Evidence::new(place(), "lacks the expected form")),
+                ))
+            }
+        }
+    }
+
+    fn evaluate(&self, expression: &Expression) -> f64 {
+        expression
+            .evaluate(&mut |part| Bounds::exactly(self.value(part)))
+            .0
+    }
+
+    fn search(
+        &self,
+        target: &'m Target,
+        regex: &'m Regex,
+        most: usize,
+        skip_subject: bool,
+    ) -> Result<Found<'m>, Reason> {
+        let (pieces, mut found) = (self.view.pieces(target), Found::default());
+        if let (Target::Header(request, unset), true) = (target, pieces.all.is_empty())
+            && unset.as_ref().map_or_else(
+                || regex.matches_nothing(),
+                |text| regex.is_match(text.as_bytes()),
+            )
+        {
+            found = Found {
+                value: 1.0,
+                sightings: vec![Sighting::Evidence(Evidence::new(
+                    Place::Headers,
+                    format!("finds no {request}"),
+                ))],
+            };
+        }
+        for piece in regex
+            .candidates(&pieces.trigrams)
+            .filter(|&piece| piece > 0 || !skip_subject)
+        {
+            let count = regex.count(&pieces.all[piece].0, most - found.value as usize)?;
+            found.value += count as f64;
+            if count > 0 && found.sightings.len() < MATCHES_KEPT {
+                found.sightings.push(Sighting::Match {
+                    regex,
+                    target,
+                    piece,
+                });
+            }
+            if found.value as usize >= most {
+                break;
+            }
+        }
+        Ok(found)
+    }
+}
+
+impl<'m> Sighting<'m> {
+    fn located(&self, view: &View<'m>) -> Evidence {
+        let (regex, target, piece) = match self {
+            Self::Evidence(evidence) => return evidence.clone(),
+            Self::Match {
+                regex,
+                target,
+                piece,
+            } => (regex, target, *piece),
+        };
+        let (message, pieces) = (view.message, view.pieces(target));
+        let (text, roughly) = &pieces.all[piece];
+        let range = regex
+            .find(text, 1)
+            .ok()
+            .and_then(|mut found| found.pop())
+            .filter(|range| range.len() > 1 && **target != Target::Uri);
+        let quoted = range.map_or(text.as_slice(), |range| &text[range]);
+        let matched = String::from_utf8_lossy(&quoted[..quoted.len().min(400)]);
+        let matched = matched.trim();
+        let in_raw = || {
+            memchr::memmem::find(&message.raw, matched.as_bytes())
+                .map(|start| Place::Raw(start..start + matched.len()))
+        };
+        let exactly =
+            match roughly {
+                Place::Header(first, _) => {
+                    let later = message.headers.iter().enumerate().skip(*first).find_map(
+                        |(index, header)| {
+                            Some(Place::Header(index, find_words(&header.value, matched)?))
+                        },
+                    );
+                    later
+                        .or_else(in_raw)
+                        .or(Some(message.cite_header(*first).place))
+                }
+                Place::Part(_) | Place::Raw(_) => find_words(&message.body.text, matched)
+                    .map(Place::Text)
+                    .or_else(in_raw),
+                _ => None,
+            };
+        Evidence::quote(exactly.unwrap_or(roughly.clone()), matched)
+    }
+}
+
+/// Where `text` has the words of `wanted`, however they are spaced.
+fn find_words(text: &str, wanted: &str) -> Option<std::ops::Range<usize>> {
+    let mut words = wanted.split_whitespace();
+    let first = words.next()?;
+    text.match_indices(first).take(500).find_map(|(start, _)| {
+        let rest = words
+            .clone()
+            .try_fold(&text[start + first.len()..], |rest, word| {
+                rest.trim_start().strip_prefix(word)
+            })?;
+        Some(start..text.len() - rest.len())
+    })
+}
