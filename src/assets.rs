@@ -32,12 +32,12 @@ const BUILT_IN: &[(&str, &str)] = built_in! {
 
 /// A text file, with the name to use when it holds a mistake.
 #[derive(Debug, Clone)]
-pub struct Source {
+pub struct DataFile {
     pub name: String,
     pub text: Cow<'static, str>,
 }
 
-impl Source {
+impl DataFile {
     /// Reads a user's file as any editor saves it. `None` if it does not exist.
     pub fn read(path: &Path) -> Result<Option<Self>> {
         let bytes = match std::fs::read(path) {
@@ -134,21 +134,21 @@ impl Assets {
     }
 
     /// The file at a path such as `themes/dark.toml`, if the user or the program has one.
-    pub fn find(&self, path: &str) -> Result<Option<Source>> {
+    pub fn find(&self, path: &str) -> Result<Option<DataFile>> {
         if let Some(folder) = &self.user_folder
-            && let Some(source) = Source::read(&folder.join(path))?
+            && let Some(source) = DataFile::read(&folder.join(path))?
         {
             return Ok(Some(source));
         }
         let found = BUILT_IN.iter().find(|(name, _)| *name == path);
-        Ok(found.map(|(name, text)| Source {
+        Ok(found.map(|(name, text)| DataFile {
             name: (*name).into(),
             text: Cow::Borrowed(text),
         }))
     }
 
     /// The file `name` of `folder`, whatever its ending.
-    pub fn get(&self, folder: &str, name: &str) -> Result<Source> {
+    pub fn get(&self, folder: &str, name: &str) -> Result<DataFile> {
         let ending = if matches!(folder, "lists" | "models") {
             "txt"
         } else {
@@ -227,7 +227,7 @@ mod tests {
         struct Settings {
             threshold: u8,
         }
-        let source = |text: &'static str| Source {
+        let source = |text: &'static str| DataFile {
             name: "a.toml".into(),
             text: text.into(),
         };

@@ -1,7 +1,7 @@
 //! whyspam explains why mail was junked, rescues what is wanted and reports the rest.
 //!
-//! A message flows `message` → `upstream` and `dns` → `checks` → `score` → `explain`. `review` joins that to a
-//! `mailbox` and the `store`, and `tui` and `cli` show the result. `docs/architecture.md` has the tour.
+//! A message flows `message` → `upstream` and `dns` → `checks` → `score` → `explain`. `engine` drives that,
+//! `session` joins it to a `mailbox` and the `store`, and `tui` and `cli` show the result. `docs/architecture.md` has the tour.
 
 mod actions;
 mod assets;

@@ -128,8 +128,8 @@ pub fn nearest<'n>(wanted: &str, known: impl IntoIterator<Item = &'n str>) -> Ve
     let wanted = wanted.to_lowercase();
     let likeness = |name: &str| {
         let name = name.to_lowercase();
-        let contained = wanted.len() > 3 && name.contains(&wanted);
-        strsim::normalized_damerau_levenshtein(&wanted, &name) + if contained { 0.5 } else { 0.0 }
+        let catch_panic = wanted.len() > 3 && name.contains(&wanted);
+        strsim::normalized_damerau_levenshtein(&wanted, &name) + if catch_panic { 0.5 } else { 0.0 }
     };
     let mut rated: Vec<_> = known
         .into_iter()

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use anyhow::{Result, anyhow, bail};
 
 use crate::mailbox::{Digest, Entry, Id, Listing, Mailbox, Renumbered, Trace, Unavailable};
-use crate::store::journal::Item;
+use crate::store::journal::JournalItem;
 
 /// Messages to act on.
 #[derive(Debug, Clone)]
@@ -52,12 +52,12 @@ pub fn changed(folder: &str) -> anyhow::Error {
 }
 
 /// A message that a folder holds now.
-pub struct Found {
+pub struct Identified {
     pub trace: Trace,
     pub digest: Option<Digest>,
 }
 
-impl Found {
+impl Identified {
     pub fn all(
         mailbox: &mut dyn Mailbox,
         folder: &str,
@@ -89,7 +89,7 @@ impl Found {
     }
 
     /// The weaker fingerprint decides only where a digest is lacking.
-    pub fn is(&self, item: &Item) -> bool {
+    pub fn is(&self, item: &JournalItem) -> bool {
         match self.digest.zip(item.digest) {
             Some((found, journalled)) => found == journalled,
             None => self.trace.fingerprint == item.fingerprint,

@@ -12,23 +12,23 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
 
-use self::confirm::Found;
+use self::confirm::Identified;
 pub use self::confirm::{Selection, changed};
 pub use self::labels::ensure_not_hidden;
-use self::settle::Run;
+use self::settle::Execution;
 use crate::mailbox::{
     Checkpoint, DELETED, Disconnected, Folder, Id, Mailbox, Renumbered, Role, find_folder,
     has_flag, refuse_change,
 };
 use crate::store::Store;
-use crate::store::journal::{AccountLock, Action, Item};
+use crate::store::journal::{AccountLock, JournalEntry, JournalItem};
 
 const LOCK_PATIENCE: Duration = Duration::from_secs(20);
 /// An action that the mailbox keeps refusing to settle must not block the account for ever.
 const MAX_FAILURES: u32 = 3;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Act {
+pub enum MailAction {
     Move {
         to: String,
     },
@@ -41,15 +41,15 @@ pub enum Act {
     Flag(String),
 }
 
-impl Act {
+impl MailAction {
     /// The flags to set, and those to clear.
     fn flags(&self) -> (Vec<&str>, Vec<&str>) {
         match self {
-            Act::Move { .. } | Act::Trash => (vec![], vec![]),
-            Act::Release => (vec!["$NotJunk"], vec!["$Junk"]),
-            Act::MarkSpam => (vec!["$Junk"], vec!["$NotJunk"]),
-            Act::MarkForReview => (vec!["$Review", "\\Flagged"], vec![]),
-            Act::Flag(flag) => (vec![flag], vec![]),
+            MailAction::Move { .. } | MailAction::Trash => (vec![], vec![]),
+            MailAction::Release => (vec!["$NotJunk"], vec!["$Junk"]),
+            MailAction::MarkSpam => (vec!["$Junk"], vec!["$NotJunk"]),
+            MailAction::MarkForReview => (vec!["$Review", "\\Flagged"], vec![]),
+            MailAction::Flag(flag) => (vec![flag], vec![]),
         }
     }
 }
@@ -65,7 +65,7 @@ impl std::fmt::Display for Busy {
 }
 
 #[derive(Debug, Clone)]
-pub struct Outcome {
+pub struct ActionResult {
     /// The action's id in the journal.
     pub action: i64,
     pub count: usize,
@@ -80,9 +80,9 @@ pub fn perform(
     mailbox: &mut dyn Mailbox,
     store: &Store,
     account: &str,
-    act: &Act,
+    act: &MailAction,
     selection: &Selection,
-) -> Result<Outcome> {
+) -> Result<ActionResult> {
     if mailbox.is_read_only() {
         return refuse_change();
     }
@@ -111,14 +111,14 @@ pub fn perform(
         notes.extend(labels::note(&mailbox.folders()?, folder, &target));
     }
     let (set, clear) = act.flags();
-    let items = present.into_values().map(|Found { trace, digest }| {
+    let items = present.into_values().map(|Identified { trace, digest }| {
         let those = |flags: &[&str], held: bool| {
             let changing = flags
                 .iter()
                 .filter(|flag| has_flag(&trace.flags, flag) == held);
             changing.map(|flag| flag.to_string()).collect()
         };
-        Item {
+        JournalItem {
             added: those(&set, false),
             removed: those(&clear, true),
             source_id: trace.id,
@@ -128,7 +128,7 @@ pub fn perform(
         }
     });
     let action = plan(mailbox, folder, *validity, target, items.collect())?;
-    Run {
+    Execution {
         mailbox,
         store,
         action,
@@ -138,7 +138,11 @@ pub fn perform(
 }
 
 /// Takes back the account's newest action. None when there is nothing left to undo.
-pub fn undo(mailbox: &mut dyn Mailbox, store: &Store, account: &str) -> Result<Option<Outcome>> {
+pub fn undo(
+    mailbox: &mut dyn Mailbox,
+    store: &Store,
+    account: &str,
+) -> Result<Option<ActionResult>> {
     let _lock = wait_for_lock(store, account)?;
     reopen_late_moves(mailbox, store, account)?;
     let interrupted = store.pending_action(account)?;
@@ -150,7 +154,7 @@ pub fn undo(mailbox: &mut dyn Mailbox, store: &Store, account: &str) -> Result<O
         && last.as_ref().is_none_or(|last| last.id != undone)
     {
         let to = (!undo.is_in_place()).then_some(undo.target);
-        return Ok(Some(Outcome {
+        return Ok(Some(ActionResult {
             action: undone,
             count: undo.items.len(),
             from: undo.source,
@@ -197,7 +201,7 @@ pub fn undo(mailbox: &mut dyn Mailbox, store: &Store, account: &str) -> Result<O
     }
     if done.items.is_empty() {
         let to = (!done.is_in_place()).then_some(done.source);
-        return Ok(Some(Outcome {
+        return Ok(Some(ActionResult {
             action: done.id,
             count: 0,
             from: folder,
@@ -211,8 +215,8 @@ pub fn undo(mailbox: &mut dyn Mailbox, store: &Store, account: &str) -> Result<O
         mailbox.create_folder(&done.source)?
     };
     let items = done.items.into_iter().filter_map(|item| {
-        let Found { trace, digest } = present.get(&item.target_id?)?;
-        Some(Item {
+        let Identified { trace, digest } = present.get(&item.target_id?)?;
+        Some(JournalItem {
             source_id: trace.id.clone(),
             target_id: None,
             fingerprint: trace.fingerprint,
@@ -223,7 +227,7 @@ pub fn undo(mailbox: &mut dyn Mailbox, store: &Store, account: &str) -> Result<O
     });
     let mut action = plan(mailbox, &folder, validity, home, items.collect())?;
     action.undoes = Some(done.id);
-    Run {
+    Execution {
         mailbox,
         store,
         action,
@@ -234,9 +238,13 @@ pub fn undo(mailbox: &mut dyn Mailbox, store: &Store, account: &str) -> Result<O
 }
 
 /// The messages of a finished action that its target still holds under `ids`.
-fn still_there(mailbox: &mut dyn Mailbox, done: &Action, ids: &[Id]) -> Result<HashMap<Id, Found>> {
+fn still_there(
+    mailbox: &mut dyn Mailbox,
+    done: &JournalEntry,
+    ids: &[Id],
+) -> Result<HashMap<Id, Identified>> {
     let present = live(mailbox, &done.target, done.checkpoint.validity, ids)?;
-    let found = |item: &Item| present.get(item.target_id.as_ref()?);
+    let found = |item: &JournalItem| present.get(item.target_id.as_ref()?);
     let are_the_same =
         (done.items.iter()).all(|item| found(item).is_none_or(|found| found.is(item)));
     ensure!(are_the_same, Renumbered(done.target.clone()));
@@ -262,7 +270,7 @@ pub fn recover(mailbox: &mut dyn Mailbox, store: &Store, account: &str) -> Resul
 /// A server may still be at work on a command after its connection has died and recovery has looked.
 fn reopen_late_moves(mailbox: &mut dyn Mailbox, store: &Store, account: &str) -> Result<()> {
     for action in store.shelved_actions(account)? {
-        let is_awaited = |found: &Found| action.items.iter().any(|item| found.is(item));
+        let is_awaited = |found: &Identified| action.items.iter().any(|item| found.is(item));
         match settle::arrivals(mailbox, &action) {
             Ok(arrivals) if arrivals.iter().any(is_awaited) => store.reopen_action(action.id)?,
             Err(error) if error.is::<Disconnected>() => return Err(error),
@@ -276,7 +284,7 @@ fn settle_pending(mailbox: &mut dyn Mailbox, store: &Store, account: &str) -> Re
     let mut notes = Vec::new();
     while let Some(action) = store.pending_action(account)? {
         let (source, target) = (action.source.clone(), action.target.clone());
-        let mut run = Run {
+        let mut run = Execution {
             mailbox,
             store,
             action,
@@ -318,8 +326,8 @@ fn live(
     folder: &str,
     validity: u32,
     ids: &[Id],
-) -> Result<HashMap<Id, Found>> {
-    let mut present = Found::by_id(mailbox, folder, validity, ids)?;
+) -> Result<HashMap<Id, Identified>> {
+    let mut present = Identified::by_id(mailbox, folder, validity, ids)?;
     present.retain(|_, found| !has_flag(&found.trace.flags, DELETED));
     Ok(present)
 }
@@ -328,16 +336,16 @@ fn live(
 fn target_of(
     mailbox: &mut dyn Mailbox,
     folders: &[Folder],
-    act: &Act,
+    act: &MailAction,
     source: &str,
 ) -> Result<String> {
     let with_role = |role| folders.iter().find(|folder| folder.role == Some(role));
     let (existing, name) = match act {
-        Act::MarkForReview | Act::Flag(_) => return Ok(source.to_owned()),
-        Act::Move { to } => (find_folder(folders, to), to.as_str()),
-        Act::Release => (with_role(Role::Inbox), "INBOX"),
-        Act::MarkSpam => (with_role(Role::Junk), "Junk"),
-        Act::Trash => (with_role(Role::Trash), "Trash"),
+        MailAction::MarkForReview | MailAction::Flag(_) => return Ok(source.to_owned()),
+        MailAction::Move { to } => (find_folder(folders, to), to.as_str()),
+        MailAction::Release => (with_role(Role::Inbox), "INBOX"),
+        MailAction::MarkSpam => (with_role(Role::Junk), "Junk"),
+        MailAction::Trash => (with_role(Role::Trash), "Trash"),
     };
     ensure!(
         !name.trim().is_empty(),
@@ -364,7 +372,7 @@ fn target_of(
         }
     };
     ensure!(
-        target != source || matches!(act, Act::Release | Act::MarkSpam),
+        target != source || matches!(act, MailAction::Release | MailAction::MarkSpam),
         "that mail is already in {target}"
     );
     Ok(target)
@@ -375,8 +383,8 @@ fn plan(
     source: &str,
     validity: u32,
     target: String,
-    mut items: Vec<Item>,
-) -> Result<Action> {
+    mut items: Vec<JournalItem>,
+) -> Result<JournalEntry> {
     // Copies arrive in this order, which is what tells lookalikes apart.
     items.sort_by(|a, b| a.source_id.cmp(&b.source_id));
     let checkpoint = if target == source {
@@ -390,7 +398,7 @@ fn plan(
     } else {
         mailbox.checkpoint(&target)?
     };
-    Ok(Action {
+    Ok(JournalEntry {
         id: 0,
         undoes: None,
         source: source.to_owned(),

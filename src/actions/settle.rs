@@ -10,25 +10,25 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::{Outcome, confirm::Found, messages};
+use super::{ActionResult, confirm::Identified, messages};
 use crate::mailbox::{DELETED, Digest, Disconnected, Id, Mailbox, Renumbered, has_flag};
 use crate::store::Store;
-use crate::store::journal::{Action, Item};
+use crate::store::journal::{JournalEntry, JournalItem};
 
 /// Time for a server to finish a command whose connection has just died.
 const GRACE: Duration = Duration::from_millis(if cfg!(test) { 0 } else { 500 });
 /// How many messages are held at once while comparing.
 const BATCH: usize = 50;
 
-pub struct Run<'a> {
+pub struct Execution<'a> {
     pub mailbox: &'a mut dyn Mailbox,
     pub store: &'a Store,
-    pub action: Action,
+    pub action: JournalEntry,
     pub notes: Vec<String>,
 }
 
-impl Run<'_> {
-    pub fn execute(mut self, account: &str) -> Result<Outcome> {
+impl Execution<'_> {
+    pub fn execute(mut self, account: &str) -> Result<ActionResult> {
         self.store
             .begin_action(account, &mut self.action)
             .context("cannot write the journal, so nothing was changed; is the disk full?")?;
@@ -49,7 +49,7 @@ impl Run<'_> {
                 action.target, action.source
             ));
         }
-        Ok(Outcome {
+        Ok(ActionResult {
             action: action.undoes.unwrap_or(action.id),
             count,
             to: (!action.is_in_place()).then_some(action.target),
@@ -77,7 +77,7 @@ impl Run<'_> {
     }
 
     fn relocate(&mut self) -> Result<()> {
-        let Action {
+        let JournalEntry {
             source,
             source_validity,
             target,
@@ -119,7 +119,7 @@ impl Run<'_> {
 
     /// Some servers give COPYUID's two sets in different orders, so a pair counts only if the copy matches.
     fn confirm_copies(&mut self) -> Result<()> {
-        let Action {
+        let JournalEntry {
             target,
             checkpoint,
             items,
@@ -176,7 +176,7 @@ impl Run<'_> {
             }),
             Ok(()) => self.forget_copies(),
             Err(error) if error.is::<Renumbered>() => {
-                let Action { source, target, .. } = &self.action;
+                let JournalEntry { source, target, .. } = &self.action;
                 self.notes.push(format!("The server has renumbered a folder, so mail may be in both {source} and {target}."));
                 self.forget_copies();
             }
@@ -202,13 +202,13 @@ impl Run<'_> {
     /// The messages that are still in the source folder, under the same ids.
     fn originals(&mut self) -> Result<HashSet<Id>> {
         let ids = self.source_ids(|_| true);
-        let found = Found::by_id(
+        let found = Identified::by_id(
             self.mailbox,
             &self.action.source,
             self.action.source_validity,
             &ids,
         )?;
-        let is_there = |item: &Item| {
+        let is_there = |item: &JournalItem| {
             found
                 .get(&item.source_id)
                 .is_some_and(|found| found.is(item))
@@ -220,11 +220,11 @@ impl Run<'_> {
     /// exists its copy must match byte for byte, because that match is the licence to remove it.
     fn identify_copies(&mut self, originals: &HashSet<Id>) -> Result<()> {
         let arrivals = arrivals(self.mailbox, &self.action)?;
-        let mut unclaimed: BTreeMap<&Id, &Found> = arrivals
+        let mut unclaimed: BTreeMap<&Id, &Identified> = arrivals
             .iter()
             .map(|found| (&found.trace.id, found))
             .collect();
-        let Action {
+        let JournalEntry {
             source,
             source_validity,
             target,
@@ -240,13 +240,13 @@ impl Run<'_> {
                 _ => item.target_id = None,
             }
         }
-        let mut by_hash = HashMap::<u64, Vec<&Found>>::new();
+        let mut by_hash = HashMap::<u64, Vec<&Identified>>::new();
         for copy in unclaimed.values() {
             for hash in hashes_of(copy.digest, copy.trace.fingerprint) {
                 by_hash.entry(hash).or_default().push(copy);
             }
         }
-        let mut unplaced: Vec<(&mut Item, BTreeSet<&Id>)> = (items.iter_mut())
+        let mut unplaced: Vec<(&mut JournalItem, BTreeSet<&Id>)> = (items.iter_mut())
             .filter(|item| item.target_id.is_none())
             .map(|item| {
                 let alike =
@@ -340,7 +340,7 @@ impl Run<'_> {
     }
 
     pub fn account_of_recovery(&self) -> String {
-        let Action {
+        let JournalEntry {
             source,
             target,
             items,
@@ -377,7 +377,7 @@ impl Run<'_> {
             .count()
     }
 
-    fn source_ids(&self, wanted: impl Fn(&Item) -> bool) -> Vec<Id> {
+    fn source_ids(&self, wanted: impl Fn(&JournalItem) -> bool) -> Vec<Id> {
         let items = self.action.items.iter().filter(|item| wanted(item));
         items.map(|item| item.source_id.clone()).collect()
     }
@@ -391,10 +391,10 @@ fn hashes_of(digest: Option<Digest>, fingerprint: u64) -> impl Iterator<Item = u
 }
 
 /// What has reached an action's target since it began.
-pub fn arrivals(mailbox: &mut dyn Mailbox, action: &Action) -> Result<Vec<Found>> {
+pub fn arrivals(mailbox: &mut dyn Mailbox, action: &JournalEntry) -> Result<Vec<Identified>> {
     let mut traces = mailbox.arrivals(&action.target, action.checkpoint)?;
     traces.retain(|trace| !has_flag(&trace.flags, DELETED));
-    Found::all(mailbox, &action.target, action.checkpoint.validity, traces)
+    Identified::all(mailbox, &action.target, action.checkpoint.validity, traces)
 }
 
 /// A hash of all the bytes of each message that can be read.

@@ -1,6 +1,6 @@
 //! An IMAP account behind the cache: no body is downloaded twice, and a listing asks only for changes.
 
-use super::database::{Cache, Kind, Shelf};
+use super::database::{Cache, FolderCache, ItemKind};
 use crate::mailbox::{
     Checkpoint, Digest, Folder, Id, Idle, Imap, Listing, Mailbox, Server, Stop, Trace, Transfer,
 };
@@ -25,10 +25,10 @@ impl AccountCache {
     }
 
     /// `None` when the cache is off.
-    pub fn shelf(&self, folder: &str, validity: u32) -> Option<Shelf> {
+    pub fn folder_cache(&self, folder: &str, validity: u32) -> Option<FolderCache> {
         self.cache
             .is_on()
-            .then(|| self.cache.shelf(&self.account, folder, validity))
+            .then(|| self.cache.folder_cache(&self.account, folder, validity))
     }
 
     pub fn forget_folder(&self, folder: &str) {
@@ -64,12 +64,12 @@ struct Cached {
 }
 
 impl Cached {
-    fn shelf(&self, folder: &str, validity: u32) -> Shelf {
-        self.cache.shelf(&self.account, folder, validity)
+    fn folder_cache(&self, folder: &str, validity: u32) -> FolderCache {
+        self.cache.folder_cache(&self.account, folder, validity)
     }
 
     fn forget(&self, folder: &str, validity: u32, ids: &[Id]) {
-        self.shelf(folder, validity)
+        self.folder_cache(folder, validity)
             .forget(&ids.iter().map(uid).collect::<Vec<_>>());
     }
 }
@@ -85,30 +85,30 @@ impl Mailbox for Cached {
 
     fn list(&mut self, folder: &str) -> Result<Listing> {
         let stored = (self.cache.validity(&self.account, folder)).and_then(|validity| {
-            self.shelf(folder, validity)
-                .get(Kind::Listing, 0, &[0])
+            self.folder_cache(folder, validity)
+                .get(ItemKind::Listing, 0, &[0])
                 .pop()?
         });
         let snapshot = self
             .imap
             .sync(folder, || serde_json::from_slice(stored.as_ref()?).ok())?;
-        let (shelf, fresh) = (
-            self.shelf(folder, snapshot.validity),
+        let (folder_cache, fresh) = (
+            self.folder_cache(folder, snapshot.validity),
             serde_json::to_vec(&snapshot)?,
         );
         self.cache.keep_folders(&self.account, |name, validity| {
             name != folder || validity == snapshot.validity && !snapshot.is_renumbered
         });
-        shelf.keep_only(|uid| snapshot.holds(uid));
+        folder_cache.keep_only(|uid| snapshot.holds(uid));
         if snapshot.is_renumbered || stored.as_ref() != Some(&fresh) {
-            shelf.put(Kind::Listing, 0, [(0, fresh)]);
+            folder_cache.put(ItemKind::Listing, 0, [(0, fresh)]);
         }
         Ok(snapshot.into_listing())
     }
 
     fn fetch(&mut self, folder: &str, validity: u32, ids: &[Id]) -> Result<Vec<Result<Vec<u8>>>> {
-        let shelf = self.shelf(folder, validity);
-        let held = shelf.get(Kind::Body, 0, &ids.iter().map(uid).collect::<Vec<_>>());
+        let folder_cache = self.folder_cache(folder, validity);
+        let held = folder_cache.get(ItemKind::Body, 0, &ids.iter().map(uid).collect::<Vec<_>>());
         let missing = ids.iter().zip(&held).filter(|(_, body)| body.is_none());
         let missing: Vec<_> = missing.map(|(id, _)| id.clone()).collect();
         let fetched = match missing.is_empty() {
@@ -119,7 +119,7 @@ impl Mailbox for Cached {
         let whole = (missing.iter().zip(&fetched)).filter_map(|(id, body)| {
             Some((uid(id), body.as_ref().ok().filter(|body| !body.is_empty())?))
         });
-        shelf.put(Kind::Body, 0, whole);
+        folder_cache.put(ItemKind::Body, 0, whole);
         let mut fetched = fetched.into_iter();
         let body = |held: Option<_>| {
             held.map(Ok)
@@ -165,7 +165,7 @@ impl Mailbox for Cached {
         Ok(removed)
     }
 
-    fn twin(&self) -> Option<Box<dyn Mailbox>> {
+    fn second_handle(&self) -> Option<Box<dyn Mailbox>> {
         Some(Box::new(Self {
             imap: self.imap.another(),
             cache: self.cache.clone(),
@@ -181,8 +181,8 @@ impl Mailbox for Cached {
         self.imap.list_newest(folder, most)
     }
 
-    fn pulse(&mut self, folder: &str) -> Result<u64> {
-        self.imap.pulse(folder)
+    fn change_token(&mut self, folder: &str) -> Result<u64> {
+        self.imap.change_token(folder)
     }
 
     fn idle(&mut self, stop: &Stop) -> Result<Idle> {

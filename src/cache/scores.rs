@@ -1,7 +1,7 @@
 //! Rows and `scan` lines in the cache. One is found only while all that went into its score is unchanged.
 
 use super::{
-    database::{Kind, Shelf},
+    database::{FolderCache, ItemKind},
     imap::uid,
 };
 use crate::{
@@ -10,7 +10,7 @@ use crate::{
         cache_key::digest,
         row::{Gateway, Weighted},
     },
-    learn::campaign::Signature,
+    learn::campaign::CampaignSignature,
     mailbox::{Digest, Entry, Folder, Id, Role},
     score::{About, Profile},
     session::Session,
@@ -21,8 +21,8 @@ use std::{borrow::Cow, sync::Arc};
 
 /// One folder's scores under one engine.
 pub struct Scores {
-    shelf: Shelf,
-    basis: u64,
+    folder_cache: FolderCache,
+    cache_key: u64,
     is_online: bool,
     profile: Arc<Profile>,
     rules: HashMap<String, Arc<About>>,
@@ -30,9 +30,9 @@ pub struct Scores {
 
 /// The lines of `scan` in one layout.
 pub struct Lines {
-    shelf: Shelf,
-    kind: Kind,
-    basis: u64,
+    folder_cache: FolderCache,
+    kind: ItemKind,
+    cache_key: u64,
 }
 
 /// What a row takes from its message. The rest comes from the listing and the profile.
@@ -50,14 +50,14 @@ struct StoredRow<'r>(
 impl Session {
     /// `None` if this folder's scores are not cached.
     pub fn scores(&self, engine: &Engine, folder: &Folder, validity: u32) -> Option<Scores> {
-        let shelf = self.cache.shelf(&folder.name, validity)?;
+        let folder_cache = self.cache.folder_cache(&folder.name, validity)?;
         let rules = engine
             .profile
             .all_rules()
             .map(|rule| (rule.name.clone(), rule.clone()));
         Some(Scores {
-            shelf,
-            basis: digest((engine.basis?, folder.role == Some(Role::Junk))),
+            folder_cache,
+            cache_key: digest((engine.cache_key?, folder.role == Some(Role::Junk))),
             is_online: engine.lookups.are_enabled(),
             profile: engine.profile.clone(),
             rules: rules.collect(),
@@ -74,14 +74,16 @@ impl Scores {
     /// A line is final, so there are none while DNS, whose answers change, has a part in it.
     pub fn lines(self, layout: Option<&str>) -> Option<Lines> {
         (!self.is_online).then(|| Lines {
-            shelf: self.shelf,
-            kind: layout.map_or(Kind::JsonLine, |_| Kind::TextLine),
-            basis: digest((self.basis, layout)),
+            folder_cache: self.folder_cache,
+            kind: layout.map_or(ItemKind::JsonLine, |_| ItemKind::TextLine),
+            cache_key: digest((self.cache_key, layout)),
         })
     }
 
     pub fn recall_rows(&self, entries: &[Entry]) -> Vec<Option<Row>> {
-        let stored = self.shelf.get(Kind::Row, self.basis, &uids(entries));
+        let stored = self
+            .folder_cache
+            .get(ItemKind::Row, self.cache_key, &uids(entries));
         (entries.iter().zip(stored))
             .map(|(entry, bytes)| self.decode(entry, &bytes?))
             .collect()
@@ -91,12 +93,13 @@ impl Scores {
     pub fn keep_rows(&self, rows: &[Row]) {
         let lasting = rows.iter().filter(|row| row.awaits_dns == self.is_online);
         let encoded = lasting.filter_map(|row| Some((uid(&row.id), encode(row)?)));
-        self.shelf.put(Kind::Row, self.basis, encoded);
+        self.folder_cache
+            .put(ItemKind::Row, self.cache_key, encoded);
     }
 
     fn decode(&self, entry: &Entry, bytes: &[u8]) -> Option<Row> {
         let (digest, bytes) = split_digest(bytes)?;
-        let (signature, rest) = Signature::from_bytes(bytes)?;
+        let (signature, rest) = CampaignSignature::from_bytes(bytes)?;
         let StoredRow(texts, date, gateway, stored) = serde_json::from_slice(rest).ok()?;
         let [from, name, subject] = texts.map(Cow::into_owned);
         let mut hits = Vec::with_capacity(stored.len());
@@ -154,7 +157,9 @@ fn split_digest(bytes: &[u8]) -> Option<(Digest, &[u8])> {
 
 impl Lines {
     pub fn recall(&self, entries: &[Entry]) -> Vec<Option<(Digest, String)>> {
-        let stored = self.shelf.get(self.kind, self.basis, &uids(entries));
+        let stored = self
+            .folder_cache
+            .get(self.kind, self.cache_key, &uids(entries));
         let decode = |bytes: Option<Vec<u8>>| {
             let (digest, line) = split_digest(bytes.as_ref()?)?;
             Some((digest, str::from_utf8(line).ok()?.to_owned()))
@@ -165,6 +170,6 @@ impl Lines {
     pub fn keep<'l>(&self, lines: impl Iterator<Item = (&'l Id, Digest, &'l String)>) {
         let encoded =
             lines.map(|(id, digest, line)| (uid(id), with_digest(digest, line.as_bytes())));
-        self.shelf.put(self.kind, self.basis, encoded);
+        self.folder_cache.put(self.kind, self.cache_key, encoded);
     }
 }

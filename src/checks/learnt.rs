@@ -5,7 +5,7 @@ use super::{
     sender::by_mailing_service,
 };
 use crate::{
-    learn::{Match, Opinion, PrintKind, Source},
+    learn::{LabelSource, Match, Opinion, PrintKind},
     message::{Evidence, Part, Place},
     text,
 };
@@ -50,7 +50,7 @@ fn marked(input: &Input, spam: bool) -> Option<Evidence> {
     input
         .study
         .label()
-        .filter(|label| label.source == Source::User && label.spam == spam)?;
+        .filter(|label| label.source == LabelSource::User && label.spam == spam)?;
     Some(Evidence::new(
         Place::Headers,
         format!(

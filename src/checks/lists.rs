@@ -1,7 +1,7 @@
 //! The lists of domains and brands in `assets/lists/`.
 
 use crate::{
-    assets::{Assets, Source},
+    assets::{Assets, DataFile},
     message::{Word, split_words},
 };
 use anyhow::Result;
@@ -14,7 +14,7 @@ const MAX_DOMAIN_BYTES: usize = 253;
 pub struct DomainList(HashSet<String>);
 
 impl DomainList {
-    pub fn new(source: &Source) -> Self {
+    pub fn new(source: &DataFile) -> Self {
         Self(
             source
                 .entries()

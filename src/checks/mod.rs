@@ -35,7 +35,7 @@ pub use offers::{Offer, Sender};
 pub use pattern::{Pattern, Scope};
 pub use phrases::{PhraseBook, PhraseMatch};
 
-pub use vouched::Vouched;
+pub use vouched::TrustLists;
 
 use crate::message::{Evidence, Message};
 use std::{borrow::Cow, ops::Deref};
@@ -52,7 +52,7 @@ pub struct Input<'a> {
     pub message: &'a Message,
     pub lists: &'a Lists,
     pub dns: &'a crate::dns::Facts,
-    pub vouched: &'a Vouched,
+    pub trust_lists: &'a TrustLists,
     pub study: crate::learn::Study<'a>,
     /// What the virus scanner found, or why it was not asked.
     pub virus: Result<Option<String>, Cow<'static, str>>,

@@ -14,7 +14,7 @@ checks! {
 }
 
 #[derive(Debug, Clone, Default)]
-pub struct Vouched {
+pub struct TrustLists {
     pub networks: Vec<IpNet>,
     pub senders: Vec<Listed>,
 }
@@ -31,7 +31,7 @@ fn trusted_network(input: &Input) -> Option<Evidence> {
     hops.find_map(|(index, hop)| {
         let ip = hop.ip?;
         let network = input
-            .vouched
+            .trust_lists
             .networks
             .iter()
             .find(|network| network.contains(&ip))?;
@@ -44,7 +44,7 @@ fn trusted_network(input: &Input) -> Option<Evidence> {
 
 fn claims<'a>(input: &'a Input) -> impl Iterator<Item = (&'a Listed, Evidence)> {
     input
-        .vouched
+        .trust_lists
         .senders
         .iter()
         .filter_map(|entry| Some((entry, entry.identity.find_in(input)?)))
@@ -114,7 +114,7 @@ fn imitates_allowed(input: &Input) -> Option<Evidence> {
         .as_ref()
         .filter(|_| claims(input).next().is_none())?;
     let imitated = input
-        .vouched
+        .trust_lists
         .senders
         .iter()
         .filter(|entry| entry.allowed)

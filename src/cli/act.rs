@@ -2,7 +2,7 @@
 
 use super::{Context, args::Targets, ask, output};
 use crate::{
-    actions::{Act, Outcome, Selection},
+    actions::{ActionResult, MailAction, Selection},
     mailbox::Role,
     session::{JUNK_MOVE_WARNING, ReviewStyle, Session},
     text,
@@ -10,10 +10,14 @@ use crate::{
 use anyhow::{Context as _, Result, ensure};
 use serde_json::json;
 
-pub fn perform(context: &Context, targets: &Targets, act: Act) -> Result<()> {
+pub fn perform(context: &Context, targets: &Targets, act: MailAction) -> Result<()> {
     let (mut session, selection) = context.selection(&targets.messages)?;
     confirm(targets, &act, &selection)?;
-    report(context, Some(&act), &session.decide(&act, &selection)?)
+    report(
+        context,
+        Some(&act),
+        &session.perform_and_learn(&act, &selection)?,
+    )
 }
 
 /// To the review folder, after saying once what that can teach a server.
@@ -24,7 +28,7 @@ pub fn set_aside(context: &Context, targets: &Targets) -> Result<()> {
         .folders()?
         .iter()
         .any(|folder| folder.name == selection.folder && folder.role == Some(Role::Junk));
-    let mut act = Act::Move {
+    let mut act = MailAction::Move {
         to: session.review_folder().into(),
     };
     confirm(targets, &act, &selection)?;
@@ -32,22 +36,26 @@ pub fn set_aside(context: &Context, targets: &Targets) -> Result<()> {
         if ask::is_possible() && !targets.yes {
             ask::tell(JUNK_MOVE_WARNING);
             if ask::yes("Mark in place instead? (Next time, use --in-place.)", false)? {
-                act = Act::MarkForReview;
+                act = MailAction::MarkForReview;
             }
         } else {
             output::warn(format!("{JUNK_MOVE_WARNING} Use --in-place for that."));
         }
-        session.set_review_style(if act == Act::MarkForReview {
+        session.set_review_style(if act == MailAction::MarkForReview {
             ReviewStyle::InPlace
         } else {
             ReviewStyle::Move
         })?;
     }
-    report(context, Some(&act), &session.decide(&act, &selection)?)
+    report(
+        context,
+        Some(&act),
+        &session.perform_and_learn(&act, &selection)?,
+    )
 }
 
 /// A forgotten `--uid` should not empty a folder.
-fn confirm(targets: &Targets, act: &Act, selection: &Selection) -> Result<()> {
+fn confirm(targets: &Targets, act: &MailAction, selection: &Selection) -> Result<()> {
     let count = selection.ids.len();
     if targets.yes || count == 0 || !targets.messages.is_whole_folder() || !ask::is_possible() {
         return Ok(());
@@ -58,11 +66,11 @@ fn confirm(targets: &Targets, act: &Act, selection: &Selection) -> Result<()> {
         text::count(count, "message")
     );
     let question = match act {
-        Act::Move { to } => format!("Move {all} to {to}?"),
-        Act::Release => format!("Release {all} to the inbox?"),
-        Act::MarkSpam => format!("Mark {all} as spam?"),
-        Act::Trash => format!("Move {all} to Trash?"),
-        Act::MarkForReview | Act::Flag(_) => format!("Mark {all} for review?"),
+        MailAction::Move { to } => format!("Move {all} to {to}?"),
+        MailAction::Release => format!("Release {all} to the inbox?"),
+        MailAction::MarkSpam => format!("Mark {all} as spam?"),
+        MailAction::Trash => format!("Move {all} to Trash?"),
+        MailAction::MarkForReview | MailAction::Flag(_) => format!("Mark {all} for review?"),
     };
     ensure!(
         ask::yes(&question, false)?,
@@ -82,9 +90,9 @@ pub fn undo(context: &Context) -> Result<()> {
     report(context, None, &session.undo()?.context(NOTHING)?)
 }
 
-fn report(context: &Context, act: Option<&Act>, outcome: &Outcome) -> Result<()> {
+fn report(context: &Context, act: Option<&MailAction>, outcome: &ActionResult) -> Result<()> {
     if context.options.json {
-        let Outcome {
+        let ActionResult {
             count,
             from,
             to,

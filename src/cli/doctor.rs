@@ -8,7 +8,7 @@ use super::{
 use crate::{
     config::Home,
     explain::page::{Line, Tone},
-    setup::doctor::{self, Finding, Report, Scope, Status},
+    setup::doctor::{self, Checklist, Finding, Scope, Status},
     text, tui,
 };
 use anyhow::{Result, ensure};
@@ -29,16 +29,16 @@ pub fn run(options: &Options) -> Result<()> {
         }
         section = finding.section;
     };
-    examine(options, &mut Report::new(&mut show))?;
+    examine(options, &mut Checklist::new(&mut show))?;
     ensure!(failures == 0, "{} failed", text::count(failures, "check"));
     written
 }
 
-fn examine(options: &Options, report: &mut Report) -> Result<()> {
+fn examine(options: &Options, report: &mut Checklist) -> Result<()> {
     let scope = Scope {
         profile: options.profile.as_deref(),
         offline: options.offline,
-        load_looks: |workspace| tui::Looks::load(workspace).map(drop),
+        load_theme_and_keys: |workspace| tui::ThemeAndKeys::load(workspace).map(drop),
     };
     let Some(workspace) = doctor::examine(Home::find()?, &scope, report) else {
         return Ok(());

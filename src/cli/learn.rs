@@ -2,11 +2,11 @@
 
 use super::{Context, args::Learn, output};
 use crate::{
-    learn::{Label, Source, starter},
+    learn::{Label, LabelSource, starter},
     mailbox::Mailbox,
     session::{
         Session,
-        training::{Course, Learnt},
+        training::{Learnt, TrainingBatch},
     },
     text,
 };
@@ -27,8 +27,8 @@ pub fn run(context: &Context, arguments: &Learn) -> Result<()> {
         learnt = from_mailbox(context, &mut context.session()?)?;
     }
     for (paths, spam, is_sent) in sources.into_iter().filter(|(paths, ..)| !paths.is_empty()) {
-        let (mut files, course) = files(paths, spam, is_sent)?;
-        take(context, files.as_mut(), &[course], &mut learnt)?;
+        let (mut files, batch) = files(paths, spam, is_sent)?;
+        take(context, files.as_mut(), &[batch], &mut learnt)?;
     }
     let labels = context.workspace.store()?.model()?.labels;
     let spam = labels.iter().filter(|(_, label)| label.spam).count();
@@ -57,24 +57,33 @@ pub fn run(context: &Context, arguments: &Learn) -> Result<()> {
 }
 
 pub fn from_mailbox(context: &Context, session: &mut Session) -> Result<Learnt> {
-    let (courses, mut learnt) = (session.courses()?, Learnt::default());
-    take(context, session.mailbox.as_mut(), &courses, &mut learnt)?;
+    let (training_batches, mut learnt) = (session.training_batches()?, Learnt::default());
+    take(
+        context,
+        session.mailbox.as_mut(),
+        &training_batches,
+        &mut learnt,
+    )?;
     Ok(learnt)
 }
 
-fn files(paths: &[PathBuf], spam: bool, is_sent: bool) -> Result<(Box<dyn Mailbox>, Course)> {
+fn files(
+    paths: &[PathBuf],
+    spam: bool,
+    is_sent: bool,
+) -> Result<(Box<dyn Mailbox>, TrainingBatch)> {
     let mut session = Session::for_files(paths)?;
     let folders = session.mailbox.folders()?;
     let folder = session.choose_folder(&folders, None)?.name;
     let listing = session.mailbox.list(&folder)?;
     Ok((
         session.mailbox,
-        Course {
+        TrainingBatch {
             folder,
             listing,
             label: Label {
                 spam,
-                source: Source::User,
+                source: LabelSource::User,
             },
             is_sent,
         },
@@ -84,20 +93,20 @@ fn files(paths: &[PathBuf], spam: bool, is_sent: bool) -> Result<(Box<dyn Mailbo
 fn take(
     context: &Context,
     mailbox: &mut dyn Mailbox,
-    courses: &[Course],
+    training_batches: &[TrainingBatch],
     learnt: &mut Learnt,
 ) -> Result<()> {
     let (reader, store) = (context.workspace.reader()?, context.workspace.store()?);
     let progress = output::progress(
-        courses
+        training_batches
             .iter()
-            .map(|course| course.listing.entries.len())
+            .map(|batch| batch.listing.entries.len())
             .sum(),
         "Learning",
     );
-    courses
+    training_batches
         .iter()
-        .try_for_each(|course| reader.learn(mailbox, &store, course, learnt, || progress.inc(1)))
+        .try_for_each(|batch| reader.learn(mailbox, &store, batch, learnt, || progress.inc(1)))
 }
 
 fn write_starter(
@@ -108,11 +117,11 @@ fn write_starter(
 ) -> Result<()> {
     let (reader, mut mail) = (context.workspace.reader()?, Vec::new());
     for (paths, spam) in [(wanted, false), (spam, true)] {
-        let (mut files, course) = files(paths, spam, false)?;
+        let (mut files, batch) = files(paths, spam, false)?;
         crate::mailbox::batches::each(
             files.as_mut(),
-            &course.folder,
-            &course.listing,
+            &batch.folder,
+            &batch.listing,
             |_, bytes| reader.parse(bytes?),
             |message| {
                 mail.push((message?, spam));

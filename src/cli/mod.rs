@@ -19,7 +19,9 @@ mod source;
 mod stamp;
 mod watch;
 
-use crate::{actions::Act, config::Home, debug_log, engine, engine::Engine, workspace::Workspace};
+use crate::{
+    actions::MailAction, config::Home, debug_log, engine, engine::Engine, workspace::Workspace,
+};
 use anyhow::Result;
 use args::{Cli, Command, Options};
 use clap::Parser;
@@ -43,7 +45,7 @@ pub fn main() -> ExitCode {
         if let Some(place) = panic.location() {
             debug_log::note_panic(place);
         }
-        if !engine::panic_is_contained() {
+        if !engine::panic_is_caught() {
             crate::tui::restore_terminal();
             report_panic(panic);
         }
@@ -84,16 +86,16 @@ fn run(Cli { options, command }: Cli) -> Result<()> {
             messages,
             to: Some(to),
             ..
-        } => act::perform(&open()?, &messages, Act::Move { to }),
+        } => act::perform(&open()?, &messages, MailAction::Move { to }),
         Command::Move {
             messages,
             in_place: true,
             ..
-        } => act::perform(&open()?, &messages, Act::MarkForReview),
+        } => act::perform(&open()?, &messages, MailAction::MarkForReview),
         Command::Move { messages, .. } => act::set_aside(&open()?, &messages),
-        Command::Release(messages) => act::perform(&open()?, &messages, Act::Release),
-        Command::Junk(messages) => act::perform(&open()?, &messages, Act::MarkSpam),
-        Command::Trash(messages) => act::perform(&open()?, &messages, Act::Trash),
+        Command::Release(messages) => act::perform(&open()?, &messages, MailAction::Release),
+        Command::Junk(messages) => act::perform(&open()?, &messages, MailAction::MarkSpam),
+        Command::Trash(messages) => act::perform(&open()?, &messages, MailAction::Trash),
         Command::Undo => act::undo(&open()?),
         Command::Learn(arguments) => learn::run(&open()?, &arguments),
         Command::Report(command) => report::run(&open()?, command),

@@ -4,7 +4,7 @@ use super::{
     Context,
     args::Messages,
     output::{self, Printer},
-    source::Source,
+    source::OpenFolder,
 };
 use crate::{
     actions::Selection,
@@ -46,12 +46,12 @@ struct Labels {
 impl Labels {
     fn new(
         messages: &Messages,
-        Source {
+        OpenFolder {
             session,
             folder,
             listing,
             ..
-        }: &Source,
+        }: &OpenFolder,
     ) -> Self {
         let path = |entry: &Entry| {
             Some((
@@ -190,7 +190,7 @@ struct Printed {
 /// Prints what `render` makes of each message. One that cannot be read fails the command, but only at the end.
 fn print_each(
     context: &Context,
-    mut source: Source,
+    mut source: OpenFolder,
     held_to: Option<&Selection>,
     cached: impl FnOnce(Scores) -> Option<Lines>,
     render: impl Fn(&Engine, &Entry, Result<&Explanation, &anyhow::Error>) -> Option<String> + Sync,
@@ -267,7 +267,7 @@ fn print_each(
         output::write(text)
     };
     let mailbox = session.mailbox.as_mut();
-    let scanned = engine.lookups.widely(|| {
+    let scanned = engine.lookups.on_dns_pool(|| {
         batches::each_unless_known(mailbox, &folder.name, listing, recall, work, keep, emit)
     });
     drop(progress);

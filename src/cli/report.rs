@@ -3,8 +3,8 @@
 use super::{Context, args::Messages, ask, output};
 use crate::{
     config::Account,
-    outbox::{Batch, Delivery, Reporter},
-    report::{Kind, Report, Wishes},
+    outbox::{Batch, Reporter, SendResult},
+    report::{Kind, Report, ReportOptions},
     store::reports::State,
     text,
 };
@@ -110,12 +110,12 @@ fn ask_password(reporter: &mut Reporter) -> Result<()> {
 
 fn report(context: &Context, kind: Kind, arguments: Arguments) -> Result<()> {
     let will_ask = !arguments.yes && !arguments.dry_run && ask::is_possible();
-    let mut wishes = Wishes {
+    let mut report_options = ReportOptions {
         reason: arguments.reason.unwrap_or_default(),
         headers_only: arguments.headers_only,
         redact: arguments.redact,
     };
-    if kind == Kind::Whitelist && wishes.reason.trim().is_empty() && !will_ask {
+    if kind == Kind::Whitelist && report_options.reason.trim().is_empty() && !will_ask {
         clap::Error::raw(
             ErrorKind::MissingRequiredArgument,
             "a whitelist request needs --reason TEXT\n",
@@ -128,17 +128,15 @@ fn report(context: &Context, kind: Kind, arguments: Arguments) -> Result<()> {
     };
     let mut source = context.source(&arguments.messages)?;
     let (selection, in_junk) = (source.selection()?, source.in_junk());
-    let cases = source
-        .session
-        .cases(&context.engine()?, &selection, in_junk)?;
+    let cases = crate::outbox::cases(&mut source.session, &context.engine()?, &selection, in_junk)?;
     reporter.typed = source.session.typed.take();
     let batch = reporter.prepare(kind, arguments.to, cases)?;
     batch.notes.iter().for_each(output::warn);
     if arguments.dry_run {
-        return print(context, &batch, &wishes);
+        return print(context, &batch, &report_options);
     }
     if will_ask {
-        confirm(&batch, &mut wishes)?;
+        confirm(&batch, &mut report_options)?;
     } else {
         ensure!(
             arguments.yes,
@@ -147,7 +145,7 @@ fn report(context: &Context, kind: Kind, arguments: Arguments) -> Result<()> {
         let reports = batch
             .cases
             .iter()
-            .filter_map(|case| batch.compose(case, &wishes).ok());
+            .filter_map(|case| batch.compose(case, &report_options).ok());
         let notes: std::collections::BTreeSet<_> =
             reports.flat_map(|report| report.notes).collect();
         notes.iter().for_each(output::warn);
@@ -155,11 +153,11 @@ fn report(context: &Context, kind: Kind, arguments: Arguments) -> Result<()> {
     ask_password(&mut reporter)?;
     conclude(
         context,
-        &reporter.submit(&batch, &wishes, will_ask || arguments.again)?,
+        &reporter.submit(&batch, &report_options, will_ask || arguments.again)?,
     )
 }
 
-fn print(context: &Context, batch: &Batch, wishes: &Wishes) -> Result<()> {
+fn print(context: &Context, batch: &Batch, report_options: &ReportOptions) -> Result<()> {
     for (case, repeat) in batch.cases.iter().zip(&batch.repeats) {
         let Report {
             subject,
@@ -167,12 +165,12 @@ fn print(context: &Context, batch: &Batch, wishes: &Wishes) -> Result<()> {
             notes,
             mail,
             ..
-        } = batch.compose(case, wishes)?;
+        } = batch.compose(case, report_options)?;
         let notes: Vec<_> = repeat.iter().chain(&notes).collect();
         notes.iter().for_each(output::warn);
         if context.options.json {
             output::json(&json!({
-                "kind": batch.heading.kind.name(), "to": batch.heading.to.to_string(), "subject": subject,
+                "kind": batch.envelope.kind.name(), "to": batch.envelope.to.to_string(), "subject": subject,
                 "text": text, "notes": notes, "mail_base64": STANDARD.encode(&mail.bytes),
             }))?;
         } else if stdout().is_terminal() {
@@ -185,11 +183,11 @@ fn print(context: &Context, batch: &Batch, wishes: &Wishes) -> Result<()> {
 }
 
 /// Shows the first report in full and the others by subject, then asks.
-fn confirm(batch: &Batch, wishes: &mut Wishes) -> Result<()> {
-    let (kind, to) = (batch.heading.kind, &batch.heading.to);
+fn confirm(batch: &Batch, report_options: &mut ReportOptions) -> Result<()> {
+    let (kind, to) = (batch.envelope.kind, &batch.envelope.to);
     let mut count = 0;
     for (case, repeat) in batch.cases.iter().zip(&batch.repeats) {
-        match batch.compose(case, wishes) {
+        match batch.compose(case, report_options) {
             Ok(report) => {
                 count += 1;
                 ask::tell(match count {
@@ -202,9 +200,9 @@ fn confirm(batch: &Batch, wishes: &mut Wishes) -> Result<()> {
         }
     }
     ensure!(count > 0, "nothing was sent");
-    wishes.reason = ask::line("Reason", &wishes.reason)?;
-    while batch.lacks_reason(wishes) {
-        wishes.reason = ask::line("A whitelist request needs a reason", "")?;
+    report_options.reason = ask::line("Reason", &report_options.reason)?;
+    while batch.lacks_reason(report_options) {
+        report_options.reason = ask::line("A whitelist request needs a reason", "")?;
     }
     let reports = text::count(count, kind.noun());
     let question = match batch.is_draft {
@@ -215,7 +213,7 @@ fn confirm(batch: &Batch, wishes: &mut Wishes) -> Result<()> {
     Ok(())
 }
 
-fn conclude(context: &Context, delivery: &Delivery) -> Result<()> {
+fn conclude(context: &Context, delivery: &SendResult) -> Result<()> {
     let summary = delivery.describe("`whyspam report retry` tries again.");
     if context.options.json {
         delivery.records.iter().try_for_each(output::json)?;

@@ -61,16 +61,16 @@ pub fn look_up(context: &Context, name: &str) -> Result<()> {
             .rules()
             .filter(|(rule, _)| rule.name.eq_ignore_ascii_case(name))
         {
-            let (gloss, system) = (
-                profile.gloss(rule, &catalog),
+            let (description, system) = (
+                profile.description(rule, &catalog),
                 format!("whyspam's {} profile", profile.name),
             );
             found.push(Found {
                 name: rule.name.clone(),
                 system,
-                meaning: gloss.meaning,
+                meaning: description.meaning,
                 usual_weight: Some(weight),
-                advice: gloss.advice,
+                advice: description.advice,
             });
         }
     }

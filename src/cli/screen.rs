@@ -20,7 +20,7 @@ impl Context {
     fn show(self, session: Session) -> Result<()> {
         let engine = self.engine()?;
         tui::run(
-            tui::Looks::load(&self.workspace)?,
+            tui::ThemeAndKeys::load(&self.workspace)?,
             self.workspace,
             engine,
             session,
@@ -67,7 +67,7 @@ pub fn start(context: Context) -> Result<()> {
 }
 
 pub fn demo(options: Options) -> Result<()> {
-    let (workspace, _folder) = Workspace::demo()?;
+    let (workspace, _folder) = crate::setup::demo::workspace()?;
     let context = Context {
         workspace: workspace.offline_if(options.offline),
         options: Options {
@@ -79,9 +79,9 @@ pub fn demo(options: Options) -> Result<()> {
         return context.scan_junk();
     }
     // The user's own theme and keys apply; nothing else of theirs is touched.
-    let looks = tui::Looks::load(&Workspace::open(Home::find()?)?)?;
+    let theme_and_keys = tui::ThemeAndKeys::load(&Workspace::open(Home::find()?)?)?;
     tui::run(
-        looks,
+        theme_and_keys,
         context.workspace.clone(),
         context.engine()?,
         context.session()?,

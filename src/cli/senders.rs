@@ -102,9 +102,7 @@ fn senders_of(
         uid: Vec::new(),
     })?;
     let selection = source.selection()?;
-    let cases = source
-        .session
-        .cases(&context.engine()?, &selection, false)?;
+    let cases = crate::outbox::cases(&mut source.session, &context.engine()?, &selection, false)?;
     let mut identities = BTreeSet::new();
     for case in cases.iter() {
         let subject = case.explanation.message.subject();

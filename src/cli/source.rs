@@ -14,7 +14,7 @@ use crate::{
 use anyhow::{Result, ensure};
 use std::ops::RangeInclusive;
 
-pub struct Source {
+pub struct OpenFolder {
     pub session: Session,
     pub folder: Folder,
     pub listing: Listing,
@@ -22,7 +22,7 @@ pub struct Source {
     is_by_uid: bool,
 }
 
-impl Source {
+impl OpenFolder {
     pub fn in_junk(&self) -> bool {
         self.folder.role == Some(Role::Junk)
     }
@@ -63,7 +63,7 @@ impl Context {
         Ok(session)
     }
 
-    pub fn source(&self, messages: &Messages) -> Result<Source> {
+    pub fn source(&self, messages: &Messages) -> Result<OpenFolder> {
         let mut session = if messages.paths.is_empty() {
             self.session()?
         } else {
@@ -77,7 +77,7 @@ impl Context {
         if !messages.uid.is_empty() {
             keep_uids(&mut listing, &messages.uid, &folder.name)?;
         }
-        Ok(Source {
+        Ok(OpenFolder {
             session,
             folder,
             listing,

@@ -2,8 +2,8 @@
 
 use super::{Context, output};
 use crate::{
-    config::Fate,
-    delivery::watch::{Delivery, News, Orders, Step, Watcher},
+    config::DeliveryAction,
+    delivery::watch::{Delivery, Step, WatchEvent, WatchOptions, Watcher},
     mailbox::{Id, Stop},
     text,
 };
@@ -36,7 +36,7 @@ pub fn run(context: &Context, arguments: &Arguments) -> Result<()> {
     let names = config
         .account_names()
         .filter(|name| chosen.is_none() || *name == default);
-    let orders = Orders {
+    let options = WatchOptions {
         folder: &arguments.folder,
         apply: arguments.apply,
         once: arguments.once,
@@ -53,22 +53,22 @@ pub fn run(context: &Context, arguments: &Arguments) -> Result<()> {
         match context.session_for(config.account(Some(name))?.1) {
             Ok(session) => watchers.push((
                 name,
-                Watcher::new(&context.workspace, session, engine.clone(), orders, stop)?,
+                Watcher::new(&context.workspace, session, engine.clone(), options, stop)?,
             )),
             Err(error) => fail(name, format!("{error:#}")),
         }
     }
     #[cfg(unix)]
     stop_on_signal(stops.clone()).context("cannot listen for signals")?;
-    if !orders.apply {
+    if !options.apply {
         output::warn("Only reporting. Add --apply to move and flag mail.");
     }
-    let tell = |name: &str, news| match news {
-        News::Note(note) => output::warn(format!("{name}: {note}")),
-        News::Trouble(trouble) if orders.once => fail(name, trouble),
-        News::Trouble(trouble) => output::warn(format!("{name}: {trouble}")),
-        News::Delivered(delivery) => {
-            if let Err(error) = print(context, name, &delivery, orders.apply) {
+    let tell = |name: &str, event| match event {
+        WatchEvent::Note(note) => output::warn(format!("{name}: {note}")),
+        WatchEvent::Trouble(trouble) if options.once => fail(name, trouble),
+        WatchEvent::Trouble(trouble) => output::warn(format!("{name}: {trouble}")),
+        WatchEvent::Delivered(delivery) => {
+            if let Err(error) = print(context, name, &delivery, options.apply) {
                 stops.iter().for_each(Stop::raise);
                 if !error.is::<output::Closed>() {
                     fail(name, format!("{error:#}"));
@@ -80,7 +80,7 @@ pub fn run(context: &Context, arguments: &Arguments) -> Result<()> {
         for (name, watcher) in watchers {
             let (tell, fail) = (&tell, &fail);
             scope.spawn(move || {
-                if let Err(error) = watcher.run(&|news| tell(name, news)) {
+                if let Err(error) = watcher.run(&|event| tell(name, event)) {
                     fail(name, format!("{error:#}"));
                 }
             });
@@ -145,24 +145,24 @@ fn print(context: &Context, account: &str, delivery: &Delivery, applied: bool) -
     )))
 }
 
-fn step_as_json(Step { ruling, to }: &Step) -> Value {
-    let (action, flag) = match &ruling.fate {
-        Fate::Move(_) => ("move", None),
-        Fate::Flag(flag) => ("flag", Some(flag)),
-        Fate::Junk => ("junk", None),
-        Fate::Trash => ("trash", None),
-        Fate::Keep => ("keep", None),
+fn step_as_json(Step { matched, to }: &Step) -> Value {
+    let (action, flag) = match &matched.action {
+        DeliveryAction::Move(_) => ("move", None),
+        DeliveryAction::Flag(flag) => ("flag", Some(flag)),
+        DeliveryAction::Junk => ("junk", None),
+        DeliveryAction::Trash => ("trash", None),
+        DeliveryAction::Keep => ("keep", None),
     };
-    json!({"action": action, "to": to, "flag": flag, "reason": ruling.reason})
+    json!({"action": action, "to": to, "flag": flag, "reason": matched.reason})
 }
 
-fn step_in_words(Step { ruling, to }: &Step, applied: bool) -> String {
-    let deed = match (&ruling.fate, to, applied) {
-        (Fate::Flag(flag), _, true) => format!("flagged {flag}"),
-        (Fate::Flag(flag), _, false) => format!("would be flagged {flag}"),
+fn step_in_words(Step { matched, to }: &Step, applied: bool) -> String {
+    let deed = match (&matched.action, to, applied) {
+        (DeliveryAction::Flag(flag), _, true) => format!("flagged {flag}"),
+        (DeliveryAction::Flag(flag), _, false) => format!("would be flagged {flag}"),
         (_, Some(to), true) => format!("moved to {to}"),
         (_, Some(to), false) => format!("would be moved to {to}"),
         (_, None, _) => "kept".into(),
     };
-    format!("{deed} by {}", ruling.reason)
+    format!("{deed} by {}", matched.reason)
 }

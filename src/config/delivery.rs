@@ -56,7 +56,7 @@ enum Verb {
 
 /// What is to become of a message.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Fate {
+pub enum DeliveryAction {
     Move(String),
     Flag(String),
     Junk,
@@ -65,13 +65,13 @@ pub enum Fate {
 }
 
 impl DeliveryRule {
-    pub fn fate(&self) -> Fate {
+    pub fn action(&self) -> DeliveryAction {
         match self.action {
-            Verb::Move => Fate::Move(self.to.clone().unwrap_or_default()),
-            Verb::Flag => Fate::Flag(self.flag.as_deref().unwrap_or("\\Flagged").into()),
-            Verb::Junk => Fate::Junk,
-            Verb::Trash => Fate::Trash,
-            Verb::Keep => Fate::Keep,
+            Verb::Move => DeliveryAction::Move(self.to.clone().unwrap_or_default()),
+            Verb::Flag => DeliveryAction::Flag(self.flag.as_deref().unwrap_or("\\Flagged").into()),
+            Verb::Junk => DeliveryAction::Junk,
+            Verb::Trash => DeliveryAction::Trash,
+            Verb::Keep => DeliveryAction::Keep,
         }
     }
 

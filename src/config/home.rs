@@ -1,6 +1,6 @@
 //! Where the config, the data and the cache live.
 
-use crate::assets::Source;
+use crate::assets::DataFile;
 use anyhow::{Context, Result};
 use std::{
     io::Write,
@@ -59,7 +59,7 @@ impl Home {
         let path = self.config.join(name);
         // A config kept under version control is often a link, which must stay one.
         let path = path.canonicalize().unwrap_or(path);
-        let old = Source::read(&path)?
+        let old = DataFile::read(&path)?
             .map(|source| source.text)
             .unwrap_or_default();
         let mut document = old

@@ -6,11 +6,11 @@ mod home;
 mod report;
 
 pub use account::Account;
-pub use delivery::{DeliveryRule, Fate};
+pub use delivery::{DeliveryAction, DeliveryRule};
 pub use home::Home;
 pub use report::Smtp;
 
-use crate::{assets::Source, dns, lock::FileLock, message::Network, text, upstream::SiteHeader};
+use crate::{assets::DataFile, dns, lock::FileLock, message::Network, text, upstream::SiteHeader};
 use anyhow::{Context, Result, bail};
 use serde::Deserialize;
 use std::collections::BTreeMap;
@@ -40,7 +40,7 @@ pub struct Config {
     pub accounts: BTreeMap<Spanned<String>, Account>,
     /// The file itself, for pointing at a line in it.
     #[serde(skip)]
-    pub source: Option<Source>,
+    pub source: Option<DataFile>,
 }
 
 #[derive(Debug, Clone, Deserialize)]
@@ -123,7 +123,7 @@ impl Home {
 impl Config {
     /// A missing file is an empty config: commands on files need none.
     pub fn load(home: &Home) -> Result<Self> {
-        let Some(source) = Source::read(&home.config_file())? else {
+        let Some(source) = DataFile::read(&home.config_file())? else {
             return Ok(Self::default());
         };
         let mut config: Self = source.parse()?;

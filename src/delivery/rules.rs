@@ -1,51 +1,54 @@
 //! What the delivery rules and the profile want done with a message.
 
 use crate::{
-    config::{DeliveryRule, Fate},
+    config::{DeliveryAction, DeliveryRule},
     explain::Explanation,
-    score::Action,
+    score::BandAction,
 };
 
 #[derive(Debug, Clone)]
-pub struct Ruling {
-    pub fate: Fate,
+pub struct RuleMatch {
+    pub action: DeliveryAction,
     /// The rule or band that asks for it.
     pub reason: String,
 }
 
-/// Any flags, then at most one ruling on where the message goes. `junks` tells whether a fate ends
+/// Any flags, then at most one rule on where the message goes. `junks` tells whether an action ends
 /// in Junk or Trash, which no rule can do to an allowed sender.
-pub fn rulings(
+pub fn matches_of(
     rules: &[DeliveryRule],
     explanation: &Explanation,
-    junks: impl Fn(&Fate) -> bool,
-) -> Vec<Ruling> {
+    junks: impl Fn(&DeliveryAction) -> bool,
+) -> Vec<RuleMatch> {
     let is_allowed = has_hit(explanation, "ALLOWED_SENDER");
     let by_rules = rules.iter().filter(|rule| matches(rule, explanation));
-    let by_rules = by_rules.map(|rule| Ruling {
-        fate: rule.fate(),
+    let by_rules = by_rules.map(|rule| RuleMatch {
+        action: rule.action(),
         reason: rule.title(),
     });
     let band = explanation.local.band();
-    let by_band = [(Action::Delete, Fate::Trash), (Action::Hold, Fate::Junk)]
-        .into_iter()
-        .filter(|(action, _)| band.actions.contains(action))
-        .map(|(action, fate)| Ruling {
-            fate,
-            reason: format!("{action} in the band {}", band.name),
-        });
-    let mut rulings = Vec::new();
-    for ruling in by_rules.chain(by_band) {
-        if is_allowed && junks(&ruling.fate) {
+    let by_band = [
+        (BandAction::Delete, DeliveryAction::Trash),
+        (BandAction::Hold, DeliveryAction::Junk),
+    ]
+    .into_iter()
+    .filter(|(band_action, _)| band.actions.contains(band_action))
+    .map(|(band_action, action)| RuleMatch {
+        action,
+        reason: format!("{band_action} in the band {}", band.name),
+    });
+    let mut matches_of = Vec::new();
+    for matched in by_rules.chain(by_band) {
+        if is_allowed && junks(&matched.action) {
             continue;
         }
-        let is_last = !matches!(ruling.fate, Fate::Flag(_));
-        rulings.push(ruling);
+        let is_last = !matches!(matched.action, DeliveryAction::Flag(_));
+        matches_of.push(matched);
         if is_last {
             break;
         }
     }
-    rulings
+    matches_of
 }
 
 fn has_hit(explanation: &Explanation, name: &str) -> bool {
@@ -74,7 +77,8 @@ fn matches(rule: &DeliveryRule, explanation: &Explanation) -> bool {
     let has_header = |name: &String| {
         explanation.message.all(name).any(|(index, header)| {
             // An earlier hop is no verdict, and may sort mail as a subject may. It cannot vouch for it.
-            let only_sorts = header.is("Received") && !matches!(rule.fate(), Fate::Keep);
+            let only_sorts =
+                header.is("Received") && !matches!(rule.action(), DeliveryAction::Keep);
             let holds = |text: &String| header.value.to_lowercase().contains(&text.to_lowercase());
             rule.contains.iter().all(holds)
                 && is_between(first_number(&header.value), rule.above, None)

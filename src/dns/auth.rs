@@ -1,7 +1,7 @@
 //! Checking SPF, DKIM, DMARC and ARC again, on the original bytes and with today's records.
 
 use super::{
-    client::{Client, by, each, idna_form},
+    client::{Client, each, idna_form, with_deadline},
     facts::{Found, NO_ANSWER},
     targets::{self, is_public_name},
 };
@@ -143,7 +143,7 @@ pub async fn recheck(client: &Client, message: &Message, deadline: Instant) -> F
     let dkim = join_all(
         singly_signed
             .iter()
-            .map(|copy| by(deadline, verifier.verify_dkim(copy))),
+            .map(|copy| with_deadline(deadline, verifier.verify_dkim(copy))),
     );
     let (spf, dkim, arc) = join3(
         spf(client, message, deadline),
@@ -180,7 +180,7 @@ pub async fn recheck(client: &Client, message: &Message, deadline: Instant) -> F
     let spf_output = spf.as_ref().unwrap_or(&no_spf);
     let parameters = DmarcParameters::new(&parsed, &outputs, spf_output.domain(), spf_output);
     let dmarc = match is_public_name(from) {
-        true => by(deadline, verifier.verify_dmarc(parameters)).await,
+        true => with_deadline(deadline, verifier.verify_dmarc(parameters)).await,
         false => Err("the From line names no domain on the internet".into()),
     };
     let record = dmarc
@@ -321,7 +321,7 @@ async fn spf(client: &Client, message: &Message, deadline: Instant) -> Found<Spf
     }
     let address = format!("{local}@{domain}");
     let parameters = SpfParameters::verify_mail_from(ip, helo, by_host, &address);
-    by(deadline, client.authenticator().verify_spf(parameters)).await
+    with_deadline(deadline, client.authenticator().verify_spf(parameters)).await
 }
 
 fn is_spf_record(data: &RData) -> bool {
@@ -363,7 +363,7 @@ async fn arc(
     {
         return Some(Err("a seal covers too many headers".into()));
     }
-    let output = by(deadline, client.authenticator().verify_arc(parsed)).await;
+    let output = with_deadline(deadline, client.authenticator().verify_arc(parsed)).await;
     let passed = message.auth.of("arc").any(|found| found.result == "pass");
     let result = output.and_then(|output| match output.result() {
         DkimResult::Pass => Ok("pass"),

@@ -164,7 +164,7 @@ impl Client {
     pub async fn answer(&self, query: &Query, deadline: Instant) -> Found<Records> {
         let send = || async {
             let took = Since::now();
-            let found = by(deadline, self.send(&query.name, query.kind))
+            let found = with_deadline(deadline, self.send(&query.name, query.kind))
                 .await
                 .flatten();
             let outcome = match &found {
@@ -175,7 +175,9 @@ impl Client {
             debug_log::note(&[&"dns", &<&str>::from(query.kind), &outcome, &took]);
             found
         };
-        by(deadline, query.answer.get_or_init(send)).await?.clone()
+        with_deadline(deadline, query.answer.get_or_init(send))
+            .await?
+            .clone()
     }
 
     pub async fn ask(&self, name: &str, kind: RecordType, deadline: Instant) -> Found<Records> {
@@ -224,7 +226,7 @@ impl Server {
     }
 }
 
-pub async fn by<T>(deadline: Instant, work: impl Future<Output = T>) -> Found<T> {
+pub async fn with_deadline<T>(deadline: Instant, work: impl Future<Output = T>) -> Found<T> {
     let done = timeout_at(deadline, work).await;
     done.map_err(|_| NO_ANSWER.into())
 }

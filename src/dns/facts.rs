@@ -17,7 +17,7 @@ pub const NO_ENVELOPE: &str = "the headers do not show the envelope sender";
 
 /// One documented answer of a list.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Listing {
+pub struct ListAnswer {
     /// The address or name that is listed.
     pub target: String,
     pub place: Place,
@@ -55,7 +55,7 @@ pub struct Countries {
 
 #[derive(Debug, Clone)]
 pub struct Facts {
-    pub lists: Vec<(Question, Found<Vec<Listing>>)>,
+    pub lists: Vec<(Question, Found<Vec<ListAnswer>>)>,
     pub envelope_domain: Found<MailDomain>,
     pub from_domain: Found<MailDomain>,
     /// The name in the handover's greeting has an address or a mail server.
@@ -87,7 +87,7 @@ impl Facts {
         }
     }
 
-    pub fn listings(&self, question: &Question) -> Found<&[Listing]> {
+    pub fn listings(&self, question: &Question) -> Found<&[ListAnswer]> {
         let found = self.lists.iter().find(|(asked, _)| asked == question);
         let (_, listings) = found.ok_or(OFFLINE)?;
         listings.as_deref().map_err(Clone::clone)

@@ -1,6 +1,6 @@
 //! A file of records, served on loopback in place of the internet's DNS. The demo runs on one.
 
-use crate::assets::Source;
+use crate::assets::DataFile;
 use anyhow::Result;
 use hickory_resolver::proto::{
     op::{Message, OpCode, ResponseCode},
@@ -20,7 +20,7 @@ pub struct RecordFile(Vec<Record>);
 
 impl RecordFile {
     /// Each line is `NAME TYPE DATA`, or a comment that starts with a semicolon.
-    pub fn parse(source: &Source) -> Result<Self> {
+    pub fn parse(source: &DataFile) -> Result<Self> {
         let (mut records, mut offset) = (Vec::new(), 0);
         for line in source.text.split_inclusive('\n') {
             if !line.trim().is_empty() && !line.trim().starts_with(';') {

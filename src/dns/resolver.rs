@@ -15,7 +15,7 @@ use super::{
     zone::Zone,
 };
 use crate::{
-    assets::{Assets, Source},
+    assets::{Assets, DataFile},
     message::Message,
     text,
 };
@@ -45,7 +45,7 @@ impl Resolver {
     pub fn new(
         settings: &Settings,
         spamhaus_key: Option<&str>,
-        records: Option<&Source>,
+        records: Option<&DataFile>,
         assets: &Assets,
     ) -> Result<Self> {
         let mut file: ListFile = assets.get("dns", "lists")?.parse()?;

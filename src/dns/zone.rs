@@ -1,8 +1,8 @@
 //! One list during a run: whether it works, and how much more it may be asked.
 
 use super::{
-    client::{Client, Query, REST, by, each, lock, reversed},
-    facts::{Found, Listing, NO_ANSWER, Reason},
+    client::{Client, Query, REST, each, lock, reversed, with_deadline},
+    facts::{Found, ListAnswer, NO_ANSWER, Reason},
     lists::{List, Subject},
     targets::Target,
 };
@@ -124,12 +124,13 @@ impl Zone {
         subject: Subject,
         reserved: Reserved,
         deadline: Instant,
-    ) -> Found<Vec<Listing>> {
+    ) -> Found<Vec<ListAnswer>> {
         if reserved.is_empty() {
             return Ok(Vec::new());
         }
         let probe = || self.probe(client, subject, deadline);
-        let probed = by(deadline, self.probe_for(subject).get_or_try_init(probe)).await??;
+        let probed =
+            with_deadline(deadline, self.probe_for(subject).get_or_try_init(probe)).await??;
         let covers_ipv6 = probed.clone()?;
         let ask = async |(target, query): (Target, Found<Arc<Query>>)| {
             if target.is_ipv6 && !covers_ipv6 {
@@ -147,14 +148,14 @@ impl Zone {
         }
     }
 
-    fn read(&self, target: &Target, answers: &[Ipv4Addr]) -> Found<Vec<Listing>> {
+    fn read(&self, target: &Target, answers: &[Ipv4Addr]) -> Found<Vec<ListAnswer>> {
         let list = &self.list;
         if let Err(reason) = answers.iter().try_for_each(|answer| list.accept(*answer)) {
             lock(&self.state).refused = Some(reason.clone());
             return Err(reason);
         }
         let listing = |&code: &Ipv4Addr| {
-            Some(Listing {
+            Some(ListAnswer {
                 target: target.shown.clone(),
                 place: target.place.clone(),
                 list_title: list.title.clone(),

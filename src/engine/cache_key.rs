@@ -22,7 +22,7 @@ static PROGRAM: LazyLock<Option<(std::path::PathBuf, u64, SystemTime)>> = LazyLo
 
 /// Taken just before an engine loads the same things, and kept with it, so later edits do not count.
 #[derive(Clone, Copy, Hash)]
-pub struct Basis {
+pub struct ScoreCacheKey {
     settings: u64,
     learnt: u64,
 }
@@ -33,7 +33,7 @@ pub fn digest(value: impl Hash) -> u64 {
     hasher.digest()
 }
 
-impl Basis {
+impl ScoreCacheKey {
     /// `None` if no score is to be stored: there is nowhere to, or a virus scanner has a say in it.
     pub fn of(workspace: &Workspace) -> Option<Self> {
         let config = &workspace.config;

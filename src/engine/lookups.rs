@@ -1,7 +1,7 @@
 //! The DNS part of scoring under one profile.
 
 use crate::{
-    assets::Source,
+    assets::DataFile,
     config::Home,
     dns::{Facts, Question, Resolver},
     message::Message,
@@ -48,7 +48,7 @@ impl Workspace {
             .as_ref()
             .map(|path| self.home.resolve(path));
         let read = |path: std::path::PathBuf| {
-            Source::read(&path)?
+            DataFile::read(&path)?
                 .with_context(|| format!("the records_file {} does not exist", path.display()))
         };
         let command = settings
@@ -85,7 +85,7 @@ impl Lookups {
     }
 
     /// What is known without asking anything.
-    pub fn at_hand(&self, message: &Message) -> Arc<Facts> {
+    pub fn cached(&self, message: &Message) -> Arc<Facts> {
         let known = self.resolver.is_enabled().then(|| {
             let key = xxh3_128(&message.raw);
             self.remembered.lock().ok()?.get(&key).cloned()
@@ -119,7 +119,7 @@ impl Lookups {
     }
 
     /// Runs `work` so that its parallel iterators look up many messages at once.
-    pub fn widely<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+    pub fn on_dns_pool<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
         match self.waiters() {
             Some(pool) => pool.install(work),
             None => work(),

@@ -8,12 +8,12 @@ mod properties;
 mod reader;
 pub mod row;
 
-pub use reader::{Reader, contained, panic_is_contained};
+pub use reader::{Reader, catch_panic, panic_is_caught};
 pub use row::Row;
 
-use self::{cache_key::Basis, clamd::Clamd, lookups::Lookups};
+use self::{cache_key::ScoreCacheKey, clamd::Clamd, lookups::Lookups};
 use crate::{
-    checks::{Input, Sender, Vouched},
+    checks::{Input, Sender, TrustLists},
     dns::Facts,
     explain::{Catalog, Explanation},
     learn::{History, Knowledge, Study},
@@ -33,10 +33,10 @@ pub struct Engine {
     pub catalog: Arc<Catalog>,
     pub lookups: Arc<Lookups>,
     /// `None` if its scores are not to be cached.
-    pub basis: Option<Basis>,
+    pub cache_key: Option<ScoreCacheKey>,
     reader: Reader,
     knowledge: Arc<Knowledge>,
-    vouched: Vouched,
+    trust_lists: TrustLists,
     clamd: Option<Arc<Clamd>>,
     site_headers: Vec<SiteHeader>,
 }
@@ -64,7 +64,7 @@ impl Workspace {
 impl Engine {
     pub fn new(workspace: &Workspace, profile: Option<&str>) -> Result<Self> {
         let config = &workspace.config;
-        let basis = Basis::of(workspace);
+        let cache_key = ScoreCacheKey::of(workspace);
         let (knowledge, senders) = workspace.learnt()?;
         let conditions = Conditions {
             online: config.dns.enabled,
@@ -77,13 +77,14 @@ impl Engine {
             conditions,
         )?;
         Ok(Self {
-            basis: basis.and_then(|basis| basis.under(workspace, &profile, conditions)),
+            cache_key: cache_key
+                .and_then(|cache_key| cache_key.under(workspace, &profile, conditions)),
             lookups: Lookups::new(workspace, &profile)?.into(),
             profile: profile.into(),
             catalog: Catalog::new(&workspace.assets, workspace.installed.clone())?.into(),
             reader: workspace.reader()?,
             knowledge,
-            vouched: Vouched {
+            trust_lists: TrustLists {
                 networks: config
                     .trusted_networks
                     .iter()
@@ -101,8 +102,10 @@ impl Engine {
 
     /// With the lists and lessons as they are now. It trains the filter if that is due.
     pub fn brought_up_to_date(mut self, workspace: &Workspace) -> Result<Self> {
-        self.basis = self.basis.and_then(|basis| basis.relearnt(workspace));
-        (self.knowledge, self.vouched.senders) = workspace.learnt()?;
+        self.cache_key = self
+            .cache_key
+            .and_then(|cache_key| cache_key.relearnt(workspace));
+        (self.knowledge, self.trust_lists.senders) = workspace.learnt()?;
         Ok(self)
     }
 
@@ -122,7 +125,7 @@ impl Engine {
             message,
             lists: &self.profile.lists,
             dns,
-            vouched: &self.vouched,
+            trust_lists: &self.trust_lists,
             study: Study::new(&self.knowledge, message),
             virus: Ok(None),
         }
@@ -130,7 +133,7 @@ impl Engine {
 
     /// Runs the installed versions of a gateway's SpamAssassin rules, and notes on the explanation what they matched.
     pub fn unfold(&self, explanation: &Explanation, names: &[&str]) {
-        let opened = contained(|| {
+        let opened = catch_panic(|| {
             let input = self.input(&explanation.message, &explanation.dns);
             let run = Run::new(&input, self.catalog.installed.rules()?, Conditions::ALL);
             Ok(names.iter().map(|name| run.open(name)).collect())
@@ -163,7 +166,7 @@ impl Engine {
 
     /// Never waits for DNS: what has not been looked up yet is left unchecked.
     pub fn explain_at_once(&self, bytes: Vec<u8>, in_junk: bool) -> Result<Explanation> {
-        self.explain_with(bytes, in_junk, Lookups::at_hand)
+        self.explain_with(bytes, in_junk, Lookups::cached)
     }
 
     /// Explains the message, and works out who sent it.
@@ -177,7 +180,7 @@ impl Engine {
             message: &explanation.message,
             lists: &self.profile.lists,
             dns: &explanation.dns,
-            vouched: &self.vouched,
+            trust_lists: &self.trust_lists,
             study: Study::new(&self.knowledge, &explanation.message),
             virus: Ok(None),
         });
@@ -193,7 +196,7 @@ impl Engine {
         in_junk: bool,
         facts: fn(&Lookups, &Message) -> Arc<Facts>,
     ) -> Result<Explanation> {
-        contained(|| {
+        catch_panic(|| {
             let mut message = self.reader.parse(bytes)?;
             let dns = facts(&self.lookups, &message);
             message.limits.extend_from_slice(&dns.limits);

@@ -6,7 +6,6 @@ use crate::{
     fuzz,
     mailbox::{Entry, Id},
     text,
-    workspace::Workspace,
 };
 use std::collections::BTreeSet;
 
@@ -14,7 +13,7 @@ const PROFILES: [&str; 5] = ["default", "declude", "imail", "mimedefang", "retar
 
 /// Runs `property` on whatever can be explained, under one of the profiles. The rest must be refused as not mail.
 fn check(profiles: &[&str], cases: usize, property: impl Fn(&Engine, &[u8], Explanation)) {
-    let (workspace, _folder) = Workspace::demo().unwrap();
+    let (workspace, _folder) = crate::setup::demo::workspace().unwrap();
     let engines: Vec<_> = profiles
         .iter()
         .map(|name| Engine::new(&workspace, Some(name)).unwrap())

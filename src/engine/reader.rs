@@ -15,11 +15,11 @@ thread_local! {
 }
 
 /// Tells a panic hook that this thread's panic will be caught.
-pub fn panic_is_contained() -> bool {
+pub fn panic_is_caught() -> bool {
     CONTAINING.get()
 }
 
-pub fn contained<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+pub fn catch_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     let outer = CONTAINING.replace(true);
     let result = catch_unwind(AssertUnwindSafe(work));
     CONTAINING.set(outer);
@@ -35,7 +35,7 @@ pub struct Reader(Trust);
 
 impl Reader {
     pub fn parse(&self, bytes: Vec<u8>) -> Result<Message> {
-        contained(|| Message::parse(bytes, &self.0))
+        catch_panic(|| Message::parse(bytes, &self.0))
     }
 
     /// What `study` makes of a message that may not have been fetched.
@@ -45,7 +45,7 @@ impl Reader {
         study: impl FnOnce(&Message) -> T,
     ) -> Result<T> {
         let message = self.parse(bytes?)?;
-        contained(|| Ok(study(&message)))
+        catch_panic(|| Ok(study(&message)))
     }
 }
 
@@ -66,7 +66,7 @@ impl Workspace {
 mod tests {
     #[test]
     fn a_panic_costs_one_message() {
-        let error = super::contained::<()>(|| panic!("in a dependency")).unwrap_err();
-        assert!(error.to_string().contains("damaged") && !super::panic_is_contained());
+        let error = super::catch_panic::<()>(|| panic!("in a dependency")).unwrap_err();
+        assert!(error.to_string().contains("damaged") && !super::panic_is_caught());
     }
 }

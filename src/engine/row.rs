@@ -6,7 +6,7 @@ use crate::{
         page::{Line, Tone},
         percent, points,
     },
-    learn::campaign::Signature,
+    learn::campaign::CampaignSignature,
     mailbox::{Digest, Entry, Id, has_flag},
     score::{About, Profile, Rating},
     text,
@@ -49,7 +49,7 @@ pub struct Row {
     /// `None` for a message that cannot be read.
     pub rating: Option<Rating>,
     pub hits: Vec<Weighted>,
-    pub signature: Option<Signature>,
+    pub signature: Option<CampaignSignature>,
     /// Its score still lacks the DNS part.
     pub awaits_dns: bool,
 }
@@ -105,7 +105,7 @@ impl Row {
             .as_ref()
             .map(|from| clip(&from.name))
             .unwrap_or_default();
-        self.signature = Some(Signature::of(message));
+        self.signature = Some(CampaignSignature::of(message));
         self.subject = clip(message.plain_subject());
         self.date = message.arrived().or(message.date).or(self.date);
         self.gateway = explanation.gateway().map(|verdict| {

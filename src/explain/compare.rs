@@ -46,7 +46,7 @@ impl Explanation {
             !is_code
                 && rule
                     .weight
-                    .or_else(|| self.gloss(verdict, rule).usual_weight)
+                    .or_else(|| self.description(verdict, rule).usual_weight)
                     .is_none_or(|weight| weight.abs() >= SLIGHT)
         });
         let mut rows: Vec<_> = weighty.map(|rule| self.compare(&rule.name)).collect();

@@ -3,7 +3,7 @@
 use super::Explanation;
 use crate::{
     message::{AuthResult, Hop},
-    score::{Action, Score, StageOutcome},
+    score::{BandAction, Score, StageOutcome},
     text,
     upstream::Verdict,
 };
@@ -73,11 +73,13 @@ impl Explanation {
 
     fn verdict_json(&self, verdict: &Verdict) -> Value {
         let rules = |rules: &[crate::upstream::Rule]| -> Value {
-            let glossed = rules.iter().map(|rule| (rule, self.gloss(verdict, rule)));
+            let glossed = rules
+                .iter()
+                .map(|rule| (rule, self.description(verdict, rule)));
             glossed
-                .map(|(rule, gloss)| {
-                    json!({"name": rule.name, "weight": rule.weight, "usual_weight": gloss.usual_weight,
-                        "meaning": gloss.meaning, "advice": gloss.advice, "detail": rule.detail, "unfolded": self.unfolded(&rule.name)})
+                .map(|(rule, description)| {
+                    json!({"name": rule.name, "weight": rule.weight, "usual_weight": description.usual_weight,
+                        "meaning": description.meaning, "advice": description.advice, "detail": rule.detail, "unfolded": self.unfolded(&rule.name)})
                 })
                 .collect()
         };
@@ -90,9 +92,9 @@ impl Explanation {
 
     fn local_json(&self, local: &Score) -> Value {
         let rules = local.hits.iter().map(|hit| {
-            let gloss = self.local_gloss(&hit.rule);
+            let description = self.local_gloss(&hit.rule);
             let evidence: Vec<_> = hit.evidence.iter().map(|evidence| &evidence.text).collect();
-            json!({"name": hit.rule.name, "weight": hit.weight, "meaning": gloss.meaning, "advice": gloss.advice,
+            json!({"name": hit.rule.name, "weight": hit.weight, "meaning": description.meaning, "advice": description.advice,
                 "stand_in": hit.rule.stand_in, "evidence": evidence})
         });
         let not_checked = local
@@ -146,7 +148,7 @@ struct BriefScore<'e> {
     probability: Option<f64>,
     spam: bool,
     band: &'e str,
-    actions: &'e [Action],
+    actions: &'e [BandAction],
     rules: Vec<BriefRule<'e>>,
 }
 

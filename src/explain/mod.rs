@@ -42,7 +42,7 @@ pub struct Explanation {
 
 /// All that is known about a rule by its name.
 #[derive(Debug, Default)]
-pub struct Gloss {
+pub struct RuleDescription {
     pub meaning: Option<String>,
     pub advice: Option<String>,
     pub usual_weight: Option<f64>,
@@ -64,7 +64,7 @@ impl Explanation {
     }
 
     /// From the catalog, else from the header's own text, else unknown.
-    pub fn gloss(&self, verdict: &Verdict, rule: &upstream::Rule) -> Gloss {
+    pub fn description(&self, verdict: &Verdict, rule: &upstream::Rule) -> RuleDescription {
         let known = self.catalog.rule(&verdict.system, &rule.name);
         let (meaning, advice, usual_weight) = known
             .map(|entry| (Some(entry.meaning), entry.advice, entry.weight))
@@ -74,7 +74,7 @@ impl Explanation {
         let installed = (has_gap && uses_spamassassin(&verdict.system))
             .then(|| self.catalog.installed_rule(&rule.name));
         let (described, score) = installed.flatten().unwrap_or_default();
-        Gloss {
+        RuleDescription {
             meaning: meaning.or_else(|| rule.text.clone()).or(described),
             advice,
             usual_weight: usual_weight.or(score),
@@ -85,14 +85,14 @@ impl Explanation {
         self.unfolded.lock().ok()?.get(name).cloned()
     }
 
-    pub fn local_gloss(&self, rule: &About) -> Gloss {
-        self.local.profile.gloss(rule, &self.catalog)
+    pub fn local_gloss(&self, rule: &About) -> RuleDescription {
+        self.local.profile.description(rule, &self.catalog)
     }
 }
 
 impl crate::score::Profile {
     /// A gateway profile's rules are explained by that gateway's catalog, unless they speak for themselves.
-    pub fn gloss(&self, rule: &About, catalog: &Catalog) -> Gloss {
+    pub fn description(&self, rule: &About, catalog: &Catalog) -> RuleDescription {
         let unsaid = rule.meaning.is_none() || rule.advice.is_none();
         let entry = self
             .dialect
@@ -102,7 +102,7 @@ impl crate::score::Profile {
         let (meaning, advice) = entry
             .map(|entry| (Some(entry.meaning), entry.advice))
             .unwrap_or_default();
-        Gloss {
+        RuleDescription {
             meaning: rule
                 .meaning
                 .clone()

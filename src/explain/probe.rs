@@ -80,12 +80,12 @@ impl Explanation {
             .reduce(|a, b| a + b);
         let (Some(total), Some(weight)) = (
             verdict.score.or(sum),
-            rule.weight.or(self.gloss(verdict, rule).usual_weight),
+            rule.weight.or(self.description(verdict, rule).usual_weight),
         ) else {
             return format!("{} does not say what {} weighs.", verdict.title, rule.name);
         };
         let rest = total - weight;
-        let fate = match (verdict.threshold, verdict.probability) {
+        let action = match (verdict.threshold, verdict.probability) {
             (Some(threshold), _) if rest < threshold => ", and passed it".into(),
             (Some(_), _) => ", and still called it spam".into(),
             (None, Some(_)) if verdict.score.is_none() => {
@@ -95,7 +95,7 @@ impl Explanation {
         };
         let about = if rule.weight.is_none() { "about " } else { "" };
         format!(
-            "Without {}, {} would have scored {about}{}{fate}.",
+            "Without {}, {} would have scored {about}{}{action}.",
             rule.name,
             verdict.title,
             points(rest)

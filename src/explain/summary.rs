@@ -68,18 +68,18 @@ impl Explanation {
         let glossed = verdict
             .rules
             .iter()
-            .map(|rule| (rule, self.gloss(verdict, rule)));
+            .map(|rule| (rule, self.description(verdict, rule)));
         let mut causes: Vec<_> = glossed
-            .map(|(rule, gloss)| {
+            .map(|(rule, description)| {
                 let weight = if printed {
                     rule.weight
                 } else {
-                    gloss.usual_weight
+                    description.usual_weight
                 };
                 Cause {
                     name: &rule.name,
                     weight: weight.unwrap_or_default(),
-                    meaning: gloss.meaning,
+                    meaning: description.meaning,
                 }
             })
             .collect();

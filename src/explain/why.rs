@@ -146,19 +146,21 @@ impl Explanation {
             .rules
             .iter()
             .enumerate()
-            .map(|(place, rule)| (place, rule, self.gloss(verdict, rule)))
+            .map(|(place, rule)| (place, rule, self.description(verdict, rule)))
             .collect();
-        let size = |rule: &crate::upstream::Rule, gloss: &super::Gloss| {
-            rule.weight.or(gloss.usual_weight).map_or(0.001, f64::abs)
+        let size = |rule: &crate::upstream::Rule, description: &super::RuleDescription| {
+            rule.weight
+                .or(description.usual_weight)
+                .map_or(0.001, f64::abs)
         };
         rules.sort_by(|a, b| size(b.1, &b.2).total_cmp(&size(a.1, &a.2)));
         let cells = bar_cells(page);
         let any_weight = rules
             .iter()
-            .any(|(_, rule, gloss)| rule.weight.or(gloss.usual_weight).is_some());
+            .any(|(_, rule, description)| rule.weight.or(description.usual_weight).is_some());
         let largest = rules
             .first()
-            .map_or(0.0, |(_, rule, gloss)| size(rule, gloss));
+            .map_or(0.0, |(_, rule, description)| size(rule, description));
         let per_cell = largest
             .min(
                 verdict
@@ -169,16 +171,16 @@ impl Explanation {
             .max(4.0)
             / cells as f64;
         let mut estimated = false;
-        for (place, rule, gloss) in rules {
+        for (place, rule, description) in rules {
             let target = Target::Upstream(index, place);
             let in_full = options.in_full || options.expanded == Some(target);
-            let weight = match (rule.weight, gloss.usual_weight) {
+            let weight = match (rule.weight, description.usual_weight) {
                 (Some(weight), _) => weighed(weight, "", per_cell, cells),
                 (None, Some(usual)) => weighed(usual, "~", per_cell, cells),
                 (None, None) if any_weight => Line::new(Tone::Dim, "    ?").padded(7 + cells),
                 (None, None) => Line::default(),
             };
-            estimated |= rule.weight.is_none() && gloss.usual_weight.is_some();
+            estimated |= rule.weight.is_none() && description.usual_weight.is_some();
             let idle = rule.weight.is_some_and(|weight| weight.abs() < 0.005);
             page.item(target, |page| {
                 page.add(
@@ -189,7 +191,7 @@ impl Explanation {
                     page.paragraph(
                         INDENT,
                         Tone::Plain,
-                        gloss
+                        description
                             .meaning
                             .as_deref()
                             .unwrap_or("Its meaning is unknown."),
@@ -202,7 +204,7 @@ impl Explanation {
                     super::unfolded::add_tree(page, &unfolded, INDENT);
                 }
                 if in_full && rule.weight.is_none_or(|weight| weight > 0.0) {
-                    add_advice(page, gloss.advice.as_deref());
+                    add_advice(page, description.advice.as_deref());
                 }
             });
         }
@@ -269,7 +271,7 @@ impl Explanation {
         let cells = bar_cells(&page);
         let per_cell = (profile.threshold * 0.8).max(1.0) / cells as f64;
         for (index, hit) in self.local.hits.iter().enumerate() {
-            let gloss = self.local_gloss(&hit.rule);
+            let description = self.local_gloss(&hit.rule);
             let in_full = options.in_full || options.expanded == Some(Target::Local(index));
             let tried = trial
                 .get(&hit.rule.name)
@@ -288,7 +290,7 @@ impl Explanation {
             }
             page.item(Target::Local(index), |page| {
                 page.add(line, INDENT);
-                page.paragraph(INDENT, Tone::Plain, gloss.meaning.unwrap_or_default());
+                page.paragraph(INDENT, Tone::Plain, description.meaning.unwrap_or_default());
                 let shown = if in_full {
                     hit.evidence.len()
                 } else {
@@ -310,7 +312,7 @@ impl Explanation {
                     page.paragraph(INDENT, Tone::Dim, stand_in);
                 }
                 if in_full && hit.weight > 0.0 {
-                    add_advice(page, gloss.advice.as_deref());
+                    add_advice(page, description.advice.as_deref());
                 }
             });
         }

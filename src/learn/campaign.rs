@@ -45,14 +45,14 @@ fn mix(a: u64, b: u64) -> u64 {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Signature {
+pub struct CampaignSignature {
     text: Sketch<48>,
     /// Apart from the rest, so that a long shared footer cannot outweigh a short message.
     opening: Sketch<12>,
     subject: u32,
 }
 
-impl Signature {
+impl CampaignSignature {
     pub fn of(message: &Message) -> Self {
         let recipient = message.recipients.first();
         let names: Vec<_> = recipient
@@ -185,14 +185,14 @@ fn trappings(message: &Message) -> Vec<u64> {
 #[derive(Default)]
 pub struct Campaigns {
     /// Each campaign's kind and first member. Newcomers are compared with that alone, so no chain can drift.
-    founders: Vec<(u64, Option<Signature>)>,
+    founders: Vec<(u64, Option<CampaignSignature>)>,
     buckets: HashMap<u32, u32>,
 }
 
 impl Campaigns {
     /// The number of the message's campaign, counted from 0. Messages of different kinds never share one,
     /// and one without a signature stays alone.
-    pub fn join(&mut self, signature: Option<Signature>, kind: u64) -> u32 {
+    pub fn join(&mut self, signature: Option<CampaignSignature>, kind: u64) -> u32 {
         let new = self.founders.len() as u32;
         if let Some(signature) = &signature {
             let found = (signature.buckets(kind))
@@ -230,7 +230,7 @@ mod tests {
     fn groups(mails: &[(&str, &str, String)]) -> Vec<u32> {
         let mut campaigns = Campaigns::default();
         let signatures = mails.iter().map(|(to, subject, body)| {
-            Signature::of(&Message::from_text(&format!(
+            CampaignSignature::of(&Message::from_text(&format!(
                 "From: a@example.net\nTo: {to}@example.org\nSubject: {subject}\n\n{body}\n"
             )))
         });
@@ -294,7 +294,8 @@ mod tests {
     #[test]
     fn kinds_stay_apart() {
         let message = Message::from_text(&format!("From: a@example.net\nSubject: x\n\n{PITCH}"));
-        let (signature, mut campaigns) = (Some(Signature::of(&message)), Campaigns::default());
+        let (signature, mut campaigns) =
+            (Some(CampaignSignature::of(&message)), Campaigns::default());
         let joined = [
             (signature, 1),
             (signature, 2),

@@ -1,7 +1,7 @@
 //! Everything learnt, in the form that scoring uses.
 
 use super::{
-    History, Label, Lesson, Source,
+    History, Label, LabelSource, Lesson,
     classifier::{Classifier, Opinion},
     digest,
     features::{self, Feature, Origin},
@@ -47,7 +47,7 @@ impl Model {
         };
         let folds = if lessons
             .iter()
-            .any(|(_, label)| label.source == Source::Folder)
+            .any(|(_, label)| label.source == LabelSource::Folder)
         {
             FOLDS
         } else {
@@ -61,7 +61,7 @@ impl Model {
         let believed: Vec<_> = all
             .into_iter()
             .filter(|(lesson, label)| {
-                label.source == Source::User || is_plausible(lesson, *label, &screens)
+                label.source == LabelSource::User || is_plausible(lesson, *label, &screens)
             })
             .collect();
         let left_out: Vec<_> = [None].into_iter().chain((0..folds).map(Some)).collect();
@@ -76,7 +76,7 @@ impl Model {
             .collect();
         for (lesson, _) in lessons
             .iter()
-            .filter(|(_, label)| label.spam && label.source == Source::User)
+            .filter(|(_, label)| label.spam && label.source == LabelSource::User)
         {
             let own = lesson.prints.iter().filter(|print| taken.insert(**print));
             model
@@ -90,10 +90,10 @@ impl Model {
 
 fn fit_without(lessons: &[&(Lesson, Label)], fold: Option<u64>, folder_cost: f32) -> Classifier {
     let kept = lessons.iter().filter(|(lesson, label)| {
-        label.source == Source::User || Some(lesson.digest % FOLDS) != fold
+        label.source == LabelSource::User || Some(lesson.digest % FOLDS) != fold
     });
     let cost = |label: &Label| {
-        if label.source == Source::User {
+        if label.source == LabelSource::User {
             USER_COST
         } else {
             folder_cost
@@ -239,7 +239,7 @@ impl<'a> Study<'a> {
         let work_out = || {
             let from_folder = self
                 .label()
-                .is_some_and(|label| label.source == Source::Folder);
+                .is_some_and(|label| label.source == LabelSource::Folder);
             let index = if from_folder {
                 1 + (self.digest() % FOLDS) as usize
             } else {

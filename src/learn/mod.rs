@@ -19,7 +19,7 @@ use xxhash_rust::xxh3::Xxh3;
 
 /// Who says what a message is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Source {
+pub enum LabelSource {
     /// The folder that it lies in, which may be wrong.
     Folder,
     /// The user, by a key or by naming its file.
@@ -29,7 +29,7 @@ pub enum Source {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Label {
     pub spam: bool,
-    pub source: Source,
+    pub source: LabelSource,
 }
 
 /// All that is kept of a message in order to learn from it. Only `title` is readable text.

@@ -11,20 +11,20 @@ const LONGEST_DELAY: Duration = Duration::from_secs(300);
 /// A connection that fails sooner than this does not count as a recovery.
 const STEADY: Duration = Duration::from_secs(60);
 
-pub struct Lookout {
+pub struct ChangeWaiter {
     pub stop: Stop,
     poll: Duration,
-    pulse: Option<u64>,
+    change_token: Option<u64>,
     delay: Duration,
     last_attempt: Instant,
 }
 
-impl Lookout {
+impl ChangeWaiter {
     pub fn new(poll: Duration, stop: Stop) -> Self {
         Self {
             stop,
             poll,
-            pulse: None,
+            change_token: None,
             delay: Duration::ZERO,
             last_attempt: Instant::now(),
         }
@@ -35,8 +35,8 @@ impl Lookout {
     pub fn next_change(&mut self, mailbox: &mut dyn Mailbox, folder: &str) -> Result<bool> {
         let mut has_news = false;
         while !self.stop.is_raised() {
-            let pulse = mailbox.pulse(folder)?;
-            if self.pulse.replace(pulse) != Some(pulse) || has_news {
+            let change_token = mailbox.change_token(folder)?;
+            if self.change_token.replace(change_token) != Some(change_token) || has_news {
                 return Ok(true);
             }
             match mailbox.idle(&self.stop) {
@@ -64,6 +64,6 @@ impl Lookout {
         self.delay = (self.delay * 2).clamp(FIRST_DELAY, LONGEST_DELAY);
         announce(self.delay);
         self.stop.sleep(self.delay);
-        (self.pulse, self.last_attempt) = (None, Instant::now());
+        (self.change_token, self.last_attempt) = (None, Instant::now());
     }
 }

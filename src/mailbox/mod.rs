@@ -20,7 +20,7 @@ use std::path::Path;
 
 use anyhow::{Result, bail};
 
-pub use self::changes::Lookout;
+pub use self::changes::ChangeWaiter;
 pub use self::digest::Digest;
 pub use self::files::Files;
 pub use self::folders::{find_folder, hidden_folder_advice, role_named, under_inbox};
@@ -236,16 +236,16 @@ pub trait Mailbox: Send {
     }
 
     /// The same mailbox, for another thread. `None` if it never changes.
-    fn twin(&self) -> Option<Box<dyn Mailbox>> {
+    fn second_handle(&self) -> Option<Box<dyn Mailbox>> {
         None
     }
 
     /// A number that is cheap to take, and changes when mail enters or leaves the folder.
-    fn pulse(&mut self, _folder: &str) -> Result<u64> {
+    fn change_token(&mut self, _folder: &str) -> Result<u64> {
         Ok(0)
     }
 
-    /// Straight after `pulse`, waits some minutes for news of that folder.
+    /// Straight after `change_token`, waits some minutes for news of that folder.
     fn idle(&mut self, _stop: &Stop) -> Result<Idle> {
         Ok(Idle::Unavailable)
     }

@@ -4,7 +4,7 @@ use foldhash::HashMap;
 
 /// What an element inherits from those around it.
 #[derive(Debug, Clone, Copy)]
-pub struct Look {
+pub struct ComputedStyle {
     pub removed: bool,
     tiny: bool,
     colour: Option<Rgb>,
@@ -19,7 +19,7 @@ pub struct Look {
 
 type Rgb = [u8; 3];
 
-impl Look {
+impl ComputedStyle {
     pub const PAGE: Self = Self {
         removed: false,
         tiny: false,
@@ -129,7 +129,7 @@ impl Sheet {
     }
 
     fn add_rule(&mut self, selectors: &str, declarations: &str, unconditional: bool) {
-        let mut look = Look::PAGE;
+        let mut look = ComputedStyle::PAGE;
         look.apply_style(declarations);
         let hides = look.removed || look.clear;
         let [display, colour, background, size] =
@@ -152,7 +152,7 @@ impl Sheet {
     }
 
     /// Forgets whatever the sheet may have changed, rather than guess at its cascade.
-    pub fn apply(&self, prefix: &str, name: &str, look: &mut Look) {
+    pub fn apply(&self, prefix: &str, name: &str, look: &mut ComputedStyle) {
         if self.0.is_empty() {
             return;
         }

@@ -3,17 +3,17 @@
 pub mod smtp;
 mod transport;
 
-use self::transport::Courier;
+use self::transport::ReportSender;
 use super::session::key_of;
 use crate::{
     actions::Selection,
     config::Account,
     engine::Engine,
-    learn::{self, Label, Lesson, Source},
+    learn::{self, Label, LabelSource, Lesson},
     lock::FileLock,
     mailbox::Entry,
     net::Secret,
-    report::{Case, Destination, Heading, Kind, Report, Wishes},
+    report::{Case, Destination, Kind, Report, ReportEnvelope, ReportOptions},
     session::Session,
     setup::account::Provider,
     store::{
@@ -37,56 +37,52 @@ fn now() -> i64 {
     jiff::Timestamp::now().as_second()
 }
 
-impl Session {
-    /// Reads and explains the messages, waiting for DNS. One that cannot be read stops it.
-    pub fn cases(
-        &mut self,
-        engine: &Engine,
-        selection: &Selection,
-        in_junk: bool,
-    ) -> Result<Arc<[Case]>> {
-        let count = selection.ids.len();
-        ensure!(count > 0, "there is no message there");
-        ensure!(
-            count <= MAX_CASES,
-            "that is {count} messages. Choose at most {MAX_CASES} at a time"
-        );
-        let study = |entry: &Entry, bytes: Result<Vec<u8>>| {
-            let case = bytes.and_then(|bytes| engine.case(bytes, in_junk));
-            case.with_context(|| format!("cannot read {}", entry.id))
-        };
-        let (cases, read) = self.read_selection(selection, study)?;
-        let cases = cases.into_iter().collect::<Result<_>>()?;
-        // Files have no other message to give their names to, and standard input cannot be read twice.
-        if !self.mailbox.is_read_only() {
-            self.confirm(&read)?;
-        }
-        Ok(cases)
+/// Reads and explains the messages, waiting for DNS. One that cannot be read stops it.
+pub fn cases(
+    session: &mut Session,
+    engine: &Engine,
+    selection: &Selection,
+    in_junk: bool,
+) -> Result<Arc<[Case]>> {
+    let count = selection.ids.len();
+    ensure!(count > 0, "there is no message there");
+    ensure!(
+        count <= MAX_CASES,
+        "that is {count} messages. Choose at most {MAX_CASES} at a time"
+    );
+    let study = |entry: &Entry, bytes: Result<Vec<u8>>| {
+        let case = bytes.and_then(|bytes| engine.case(bytes, in_junk));
+        case.with_context(|| format!("cannot read {}", entry.id))
+    };
+    let (cases, read) = session.read_selection(selection, study)?;
+    let cases = cases.into_iter().collect::<Result<_>>()?;
+    // Files have no other message to give their names to, and standard input cannot be read twice.
+    if !session.mailbox.is_read_only() {
+        session.confirm(&read)?;
     }
+    Ok(cases)
 }
 
-impl Workspace {
-    /// Takes the user's word for what the messages are.
-    pub fn learn_from<'c>(
-        &self,
-        cases: impl IntoIterator<Item = &'c Case>,
-        spam: bool,
-    ) -> Result<()> {
-        let label = Label {
-            spam,
-            source: Source::User,
-        };
-        let lessons: Vec<_> = cases
-            .into_iter()
-            .map(|case| (Lesson::of(&case.explanation.message), label))
-            .collect();
-        self.store()?.learn(&lessons, None).map(drop)
-    }
+/// Takes the user's word for what the messages are.
+pub fn learn_from<'c>(
+    workspace: &Workspace,
+    cases: impl IntoIterator<Item = &'c Case>,
+    spam: bool,
+) -> Result<()> {
+    let label = Label {
+        spam,
+        source: LabelSource::User,
+    };
+    let lessons: Vec<_> = cases
+        .into_iter()
+        .map(|case| (Lesson::of(&case.explanation.message), label))
+        .collect();
+    workspace.store()?.learn(&lessons, None).map(drop)
 }
 
 /// Reports that are ready for the preview: one for each message.
 pub struct Batch {
-    pub heading: Heading,
+    pub envelope: ReportEnvelope,
     pub cases: Arc<[Case]>,
     /// How they would leave, and any doubt about the destination.
     pub notes: Vec<String>,
@@ -99,24 +95,24 @@ pub struct Batch {
 }
 
 impl Batch {
-    pub fn compose(&self, case: &Case, wishes: &Wishes) -> Result<Report> {
-        crate::engine::contained(|| self.heading.compose(case, wishes, now()))
+    pub fn compose(&self, case: &Case, report_options: &ReportOptions) -> Result<Report> {
+        crate::engine::catch_panic(|| self.envelope.compose(case, report_options, now()))
     }
 
-    pub fn lacks_reason(&self, wishes: &Wishes) -> bool {
-        self.heading.kind == Kind::Whitelist && wishes.reason.trim().is_empty()
+    pub fn lacks_reason(&self, report_options: &ReportOptions) -> bool {
+        self.envelope.kind == Kind::Whitelist && report_options.reason.trim().is_empty()
     }
 }
 
 /// What became of some reports.
 #[derive(Default)]
-pub struct Delivery {
+pub struct SendResult {
     pub records: Vec<Record>,
     /// Why some were not made at all.
     pub refusals: Vec<String>,
 }
 
-impl Delivery {
+impl SendResult {
     pub fn is_complete(&self) -> bool {
         self.refusals.is_empty()
             && self
@@ -250,7 +246,7 @@ impl<'w> Reporter<'w> {
         Ok(Batch {
             repeats: cases.iter().map(repeat).collect(),
             earlier: earlier.iter().map(|record| record.id).collect(),
-            heading: Heading { kind, from, to },
+            envelope: ReportEnvelope { kind, from, to },
             cases,
             notes,
             is_draft,
@@ -294,10 +290,15 @@ impl<'w> Reporter<'w> {
 
     /// Puts the reports in the outbox, learns from them and sends them. Repeats go only if `again`,
     /// which covers none that was made after the batch was prepared.
-    pub fn submit(&self, batch: &Batch, wishes: &Wishes, again: bool) -> Result<Delivery> {
-        let Heading { kind, from, to } = &batch.heading;
+    pub fn submit(
+        &self,
+        batch: &Batch,
+        report_options: &ReportOptions,
+        again: bool,
+    ) -> Result<SendResult> {
+        let ReportEnvelope { kind, from, to } = &batch.envelope;
         ensure!(
-            !batch.lacks_reason(wishes),
+            !batch.lacks_reason(report_options),
             "a whitelist request needs a reason"
         );
         ensure!(
@@ -311,7 +312,7 @@ impl<'w> Reporter<'w> {
         let (mut queued, mut reported, mut refusals) = (Vec::new(), Vec::new(), Vec::new());
         for (case, repeat) in batch.cases.iter().zip(&batch.repeats) {
             let Lesson { digest, title, .. } = Lesson::of(&case.explanation.message);
-            match (repeat, batch.compose(case, wishes)) {
+            match (repeat, batch.compose(case, report_options)) {
                 _ if meanwhile.iter().any(|record| record.digest == digest) => {
                     refusals.push(format!("{title} has been reported to {to} in the meantime"))
                 }
@@ -342,9 +343,9 @@ impl<'w> Reporter<'w> {
             }
         }
         if *kind != Kind::Whitelist {
-            self.workspace.learn_from(reported, kind.is_complaint())?;
+            learn_from(self.workspace, reported, kind.is_complaint())?;
         }
-        Ok(Delivery {
+        Ok(SendResult {
             records: self.deliver(&lock, &store, queued)?,
             refusals,
         })
@@ -358,7 +359,7 @@ impl<'w> Reporter<'w> {
     }
 
     /// Sends what is in the outbox, or only one report of it.
-    pub fn retry(&self, only: Option<i64>) -> Result<Delivery> {
+    pub fn retry(&self, only: Option<i64>) -> Result<SendResult> {
         let lock = self.lock_outbox()?;
         let mut waiting = self.history()?;
         waiting.retain(|record| {
@@ -369,9 +370,9 @@ impl<'w> Reporter<'w> {
             only.is_none() || !waiting.is_empty(),
             "no such report is in the outbox"
         );
-        Ok(Delivery {
+        Ok(SendResult {
             records: self.deliver(&lock, &self.workspace.store()?, waiting)?,
-            ..Delivery::default()
+            ..SendResult::default()
         })
     }
 
@@ -398,7 +399,7 @@ impl<'w> Reporter<'w> {
         store: &Store,
         records: Vec<Record>,
     ) -> Result<Vec<Record>> {
-        let mut courier = Courier::new(self.workspace, &self.account, self.typed.clone());
+        let mut sender = ReportSender::new(self.workspace, &self.account, self.typed.clone());
         let mut attempted = Vec::new();
         for mut record in records {
             let Some((recipient, mail)) = store.queued_report(record.id)? else {
@@ -409,8 +410,8 @@ impl<'w> Reporter<'w> {
             store.update_report(&record)?;
             // A server may quote a secret address.
             let hide = |error| format!("{error:#}").replace(&recipient, &record.to);
-            (record.state, record.detail) = courier
-                .carry(&recipient, &mail)
+            (record.state, record.detail) = sender
+                .send(&recipient, &mail)
                 .unwrap_or_else(|error| (State::Waiting, hide(error)));
             record.time = now();
             store.update_report(&record)?;

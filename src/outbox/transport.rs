@@ -12,38 +12,38 @@ use crate::{
     workspace::Workspace,
 };
 use anyhow::{Context, Result, anyhow};
-use lettre::{SendmailTransport, Transport, address::Envelope};
+use lettre::{SendmailTransport, Transport as _, address::Envelope};
 use std::path::PathBuf;
 
-enum Way {
+enum Transport {
     Smtp(smtp::Connection),
     Sendmail(PathBuf),
     Drafts(Box<dyn Mailbox>, String),
 }
 
-pub struct Courier<'a> {
+pub struct ReportSender<'a> {
     workspace: &'a Workspace,
     account: &'a Account,
     typed: Option<Secret>,
     /// A failure to open it is kept, so that a wrong password is tried once and not for every report.
-    way: Option<Result<Way, String>>,
+    transport: Option<Result<Transport, String>>,
 }
 
-impl<'a> Courier<'a> {
+impl<'a> ReportSender<'a> {
     pub fn new(workspace: &'a Workspace, account: &'a Account, typed: Option<Secret>) -> Self {
         Self {
             workspace,
             account,
             typed,
-            way: None,
+            transport: None,
         }
     }
 
     /// Returns the report's new state, and the folder if it is a draft.
-    pub fn carry(&mut self, recipient: &str, mail: &Mail) -> Result<(State, String)> {
+    pub fn send(&mut self, recipient: &str, mail: &Mail) -> Result<(State, String)> {
         let took = Since::now();
-        let carried = self.hand_over(recipient, mail);
-        let outcome = match (&carried, &self.way) {
+        let carried = self.submit(recipient, mail);
+        let outcome = match (&carried, &self.transport) {
             (Ok((State::Sent, _)), _) => "sent",
             (Ok(_), _) => "drafted",
             (Err(_), Some(Err(_))) => "found no way out",
@@ -53,40 +53,40 @@ impl<'a> Courier<'a> {
         carried
     }
 
-    fn hand_over(&mut self, recipient: &str, mail: &Mail) -> Result<(State, String)> {
+    fn submit(&mut self, recipient: &str, mail: &Mail) -> Result<(State, String)> {
         let envelope = Envelope::new(
             self.account.address().parse().ok(),
             vec![recipient.parse()?],
         )?;
-        let way = self
-            .way
+        let transport = self
+            .transport
             .take()
             .unwrap_or_else(|| self.open().map_err(|error| format!("{error:#}")));
-        match self.way.insert(way) {
+        match self.transport.insert(transport) {
             Err(failure) => return Err(anyhow!("{failure}")),
-            Ok(Way::Drafts(mailbox, folder)) => {
+            Ok(Transport::Drafts(mailbox, folder)) => {
                 mailbox.append(folder, &mail.bytes)?;
                 return Ok((State::Drafted, folder.clone()));
             }
-            Ok(Way::Sendmail(program)) => SendmailTransport::new_with_command(&*program)
+            Ok(Transport::Sendmail(program)) => SendmailTransport::new_with_command(&*program)
                 .send_raw(&envelope, &mail.bytes)
                 .map_err(|error| {
                     anyhow!("{} failed: {}", program.display(), error.to_string().trim())
                 })?,
-            Ok(Way::Smtp(connection)) => connection
+            Ok(Transport::Smtp(connection)) => connection
                 .send(&envelope, mail)
-                .inspect_err(|_| self.way = None)?,
+                .inspect_err(|_| self.transport = None)?,
         }
         Ok((State::Sent, String::new()))
     }
 
-    fn open(&self) -> Result<Way> {
+    fn open(&self) -> Result<Transport> {
         let (account, typed) = (self.account, self.typed.clone());
         if let Some(smtp) = &account.smtp {
-            return smtp.relay(account, typed)?.connect().map(Way::Smtp);
+            return smtp.relay(account, typed)?.connect().map(Transport::Smtp);
         }
         if let Some(program) = &account.sendmail {
-            return Ok(Way::Sendmail(program.clone()));
+            return Ok(Transport::Sendmail(program.clone()));
         }
         let mut mailbox = Session::for_account(self.workspace, account, typed)?.mailbox;
         let drafts = mailbox
@@ -102,6 +102,6 @@ impl<'a> Courier<'a> {
                     .context("there is no Drafts folder")?
             }
         };
-        Ok(Way::Drafts(mailbox, folder))
+        Ok(Transport::Drafts(mailbox, folder))
     }
 }

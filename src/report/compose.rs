@@ -1,6 +1,8 @@
 //! One report on one message: ARF (RFC 5965 and RFC 6430), or a letter with the message attached.
 
-use super::{Audience, Case, Heading, Kind, Mail, Wishes, mime, redact::Redactor, wording};
+use super::{
+    Audience, Case, Kind, Mail, ReportEnvelope, ReportOptions, mime, redact::Redactor, wording,
+};
 use crate::{message::Message, text};
 use anyhow::{Result, ensure};
 use std::net::IpAddr;
@@ -28,13 +30,13 @@ pub struct Report {
     pub mail: Mail,
 }
 
-impl Heading {
+impl ReportEnvelope {
     /// Fails if the destination would turn the report down or misread it. `now` is in Unix seconds.
-    pub fn compose(&self, case: &Case, wishes: &Wishes, now: i64) -> Result<Report> {
+    pub fn compose(&self, case: &Case, report_options: &ReportOptions, now: i64) -> Result<Report> {
         let message = &case.explanation.message;
-        self.check(message, wishes, now)?;
+        self.check(message, report_options, now)?;
         let mut notes = Vec::new();
-        let redactor = wishes
+        let redactor = report_options
             .redact
             .then(|| Redactor::new(message, self.from.as_ref()))
             .transpose()?;
@@ -45,10 +47,10 @@ impl Heading {
         };
         let mut enclosed = match &redactor {
             Some(redactor) => {
-                notes.push(Redactor::limits(message, wishes.headers_only));
-                redactor.message(message, wishes.headers_only)
+                notes.push(Redactor::limits(message, report_options.headers_only));
+                redactor.message(message, report_options.headers_only)
             }
-            None if wishes.headers_only => message.raw[..message.body_start].to_vec(),
+            None if report_options.headers_only => message.raw[..message.body_start].to_vec(),
             None => message.raw.clone(),
         };
         notes.extend(self.missing_headers(message));
@@ -63,15 +65,15 @@ impl Heading {
             enclosed.pop_if(|byte| *byte == b'\r');
             notes.push("The message is cut at 50 KB, which is SpamCop's limit.".into());
         }
-        let must_pack = !wishes.headers_only && !mime::can_travel(&enclosed);
+        let must_pack = !report_options.headers_only && !mime::can_travel(&enclosed);
         if must_pack {
             notes.push("The message has over-long lines or bytes that mail cannot carry, so it goes as a file in base64.".into());
         }
         let subject = text::shorten(&hide(message.subject()), 200);
-        let text = wording::letter(self.kind, case, wishes, &hide);
+        let text = wording::letter(self.kind, case, report_options, &hide);
         let letter = mime::text("text/plain; charset=utf-8", text.as_bytes());
         let feedback = self.feedback_type().map(|kind| {
-            let mut fields = feedback_fields(kind, message, wishes).into_bytes();
+            let mut fields = feedback_fields(kind, message, report_options).into_bytes();
             if let Some(redactor) = &redactor {
                 fields = redactor.without_addresses(&fields);
             }
@@ -83,7 +85,7 @@ impl Heading {
                 &letter,
                 feedback.as_ref(),
                 enclosed,
-                wishes.headers_only,
+                report_options.headers_only,
                 packed,
             );
             [head.as_bytes(), &body].concat()
@@ -102,7 +104,7 @@ impl Heading {
         })
     }
 
-    fn check(&self, message: &Message, wishes: &Wishes, now: i64) -> Result<()> {
+    fn check(&self, message: &Message, report_options: &ReportOptions, now: i64) -> Result<()> {
         match self.to.audience {
             Audience::Postmaster => {}
             Audience::SpamCop => {
@@ -111,7 +113,7 @@ impl Heading {
                     "SpamCop takes only spam and phishing"
                 );
                 ensure!(
-                    !wishes.headers_only,
+                    !report_options.headers_only,
                     "SpamCop needs the body as well as the headers"
                 );
                 let age = message
@@ -130,7 +132,7 @@ impl Heading {
                     "a Microsoft reporting mailbox would count a whitelist request as phishing. Send it to a person"
                 );
                 ensure!(
-                    !wishes.headers_only && !wishes.redact,
+                    !report_options.headers_only && !report_options.redact,
                     "a Microsoft reporting mailbox needs the whole message, unchanged"
                 );
             }
@@ -239,7 +241,7 @@ fn assemble(
 }
 
 /// The part for programs. A value that is not one line of plain ASCII is left out.
-fn feedback_fields(kind: &str, message: &Message, wishes: &Wishes) -> String {
+fn feedback_fields(kind: &str, message: &Message, report_options: &ReportOptions) -> String {
     let origin = message.route.origin();
     let bracketed = |address: &String| {
         let is_bare = !address.contains([' ', '<', '>']);
@@ -251,7 +253,7 @@ fn feedback_fields(kind: &str, message: &Message, wishes: &Wishes) -> String {
     });
     let recipient = origin
         .and_then(|hop| hop.recipient.as_ref())
-        .filter(|_| !wishes.redact);
+        .filter(|_| !report_options.redact);
     let mut all = vec![
         ("Feedback-Type", Some(kind.to_owned())),
         (
@@ -286,7 +288,7 @@ fn feedback_fields(kind: &str, message: &Message, wishes: &Wishes) -> String {
             Some(header.value.replace('\t', " ")),
         )
     }));
-    if kind == "fraud" && !wishes.headers_only && !wishes.redact {
+    if kind == "fraud" && !report_options.headers_only && !report_options.redact {
         let mut seen = foldhash::HashSet::default();
         let links = message.body.links.iter().map(|link| &link.url);
         let links =

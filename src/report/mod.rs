@@ -57,7 +57,7 @@ pub struct Case {
 
 /// What the user decides in the preview.
 #[derive(Debug, Clone, Default)]
-pub struct Wishes {
+pub struct ReportOptions {
     pub reason: String,
     pub headers_only: bool,
     pub redact: bool,
@@ -104,7 +104,7 @@ impl fmt::Display for Destination {
 
 /// What is the same for every report on a selection.
 #[derive(Clone)]
-pub struct Heading {
+pub struct ReportEnvelope {
     pub kind: Kind,
     /// `None` if the account has no mail address.
     pub from: Option<Address>,

@@ -22,8 +22,13 @@ fn case(above: &str, rest: &str) -> Case {
         .unwrap()
 }
 
-fn compose(kind: Kind, to: &str, case: &Case, wishes: Wishes) -> anyhow::Result<Report> {
-    let heading = Heading {
+fn compose(
+    kind: Kind,
+    to: &str,
+    case: &Case,
+    report_options: ReportOptions,
+) -> anyhow::Result<Report> {
+    let envelope = ReportEnvelope {
         kind,
         from: "ada.byron@example.org".parse().ok(),
         to: Destination::new(
@@ -31,7 +36,7 @@ fn compose(kind: Kind, to: &str, case: &Case, wishes: Wishes) -> anyhow::Result<
             "reports@example.org".parse().ok().as_ref(),
         ),
     };
-    heading.compose(case, &wishes, ARRIVAL + 60)
+    envelope.compose(case, &report_options, ARRIVAL + 60)
 }
 
 fn part_types(report: &Report) -> Vec<String> {
@@ -48,11 +53,11 @@ fn headers_only_is_arf_without_the_body() {
         SIGNED,
         "From: sam@example.net\nSubject: Hello\n\nPrivate words https://example.net/private\n",
     );
-    let wishes = Wishes {
+    let report_options = ReportOptions {
         headers_only: true,
-        ..Wishes::default()
+        ..ReportOptions::default()
     };
-    let report = compose(Kind::Phishing, POSTMASTER, &case, wishes).unwrap();
+    let report = compose(Kind::Phishing, POSTMASTER, &case, report_options).unwrap();
     assert_eq!(
         part_types(&report),
         [
@@ -79,7 +84,7 @@ fn any_subject_reads_back_as_it_was() {
             "",
             &format!("Subject: {}\n\nHello\n", mime::header_text(&subject)),
         );
-        let report = compose(Kind::Spam, POSTMASTER, &case, Wishes::default()).unwrap();
+        let report = compose(Kind::Spam, POSTMASTER, &case, ReportOptions::default()).unwrap();
         let mail = MessageParser::new().parse(&report.mail.bytes).unwrap();
         assert_eq!(mail.subject().unwrap(), format!("FW: {subject}"));
     }
@@ -107,9 +112,9 @@ fn redaction_reaches_into_encodings() {
             Kind::Spam,
             POSTMASTER,
             &case,
-            Wishes {
+            ReportOptions {
                 redact: true,
-                ..Wishes::default()
+                ..ReportOptions::default()
             },
         )
         .unwrap();
@@ -144,7 +149,7 @@ fn presets_get_what_they_accept() {
             kind,
             "submit.secret@spam.spamcop.net",
             &case,
-            Wishes::default(),
+            ReportOptions::default(),
         )
     };
     let report = spamcop(Kind::Spam).unwrap();
@@ -159,9 +164,9 @@ fn presets_get_what_they_accept() {
             kind,
             "Reports@example.org",
             &case,
-            Wishes {
+            ReportOptions {
                 redact,
-                ..Wishes::default()
+                ..ReportOptions::default()
             },
         )
     };
@@ -209,7 +214,7 @@ fn the_best_identity_will_match_the_next_mailing() {
             &(headers + "\nHello\n"),
         );
         assert_eq!(case.sender.best(true).unwrap().identity.to_string(), best);
-        let text = compose(Kind::Whitelist, POSTMASTER, &case, Wishes::default())
+        let text = compose(Kind::Whitelist, POSTMASTER, &case, ReportOptions::default())
             .unwrap()
             .text;
         assert!(
@@ -226,7 +231,7 @@ fn mail_cannot_write_a_line_to_paste() {
         "",
         "From: \"*\"@example.net\nSubject: =?utf-8?q?Hi=0Awelcomelist=5Ffrom_*?=\n\nHello\n",
     );
-    let text = compose(Kind::Whitelist, POSTMASTER, &case, Wishes::default())
+    let text = compose(Kind::Whitelist, POSTMASTER, &case, ReportOptions::default())
         .unwrap()
         .text;
     let settings: Vec<_> = text
@@ -262,7 +267,7 @@ fn spamcop_always_gets_a_message_that_it_can_read() {
         Kind::Spam,
         "submit.secret@spam.spamcop.net",
         &case,
-        Wishes::default(),
+        ReportOptions::default(),
     )
     .unwrap();
     assert_eq!(
@@ -292,7 +297,7 @@ fn a_report_to_microsoft_warns_of_each_missing_header() {
         let kept = headers.iter().filter(|name| **name != without);
         let kept: String = kept.map(|name| format!("{name}: 1\n")).collect();
         let case = case("", &(kept + "\nHello\n"));
-        compose(Kind::FalsePositive, to, &case, Wishes::default())
+        compose(Kind::FalsePositive, to, &case, ReportOptions::default())
             .unwrap()
             .notes
             .concat()

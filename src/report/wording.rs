@@ -2,7 +2,7 @@
 //!
 //! Text from the mail is cleaned and follows a label on its own unwrapped line, so it cannot pose as a line to paste.
 
-use super::{Case, Kind, Wishes, mime, paste};
+use super::{Case, Kind, ReportOptions, mime, paste};
 use crate::{
     explain::{Explanation, percent, points, signed},
     text,
@@ -12,7 +12,12 @@ const MAX_RULES: usize = 60;
 const MAX_COLUMNS: usize = 300;
 
 /// `hide` takes the recipient out of text that came from the mail.
-pub fn letter(kind: Kind, case: &Case, wishes: &Wishes, hide: &dyn Fn(&str) -> String) -> String {
+pub fn letter(
+    kind: Kind,
+    case: &Case,
+    report_options: &ReportOptions,
+    hide: &dyn Fn(&str) -> String,
+) -> String {
     let request = match kind {
         Kind::Spam => {
             "This message is spam. Please train your filter on it, or act against its source."
@@ -32,8 +37,8 @@ pub fn letter(kind: Kind, case: &Case, wishes: &Wishes, hide: &dyn Fn(&str) -> S
             .collect();
         lines.join("\n")
     };
-    let reason = Some(wishes.reason.trim()).filter(|reason| !reason.is_empty());
-    let enclosure = match (wishes.headers_only, wishes.redact) {
+    let reason = Some(report_options.reason.trim()).filter(|reason| !reason.is_empty());
+    let enclosure = match (report_options.headers_only, report_options.redact) {
         (false, false) => "The original is attached, unchanged.",
         (true, false) => "The original's headers are attached, without its body.",
         (false, true) => "The original is attached, with its recipients redacted.",
@@ -120,7 +125,7 @@ fn gateway(explanation: &Explanation) -> Vec<String> {
         rule_line(
             rule.weight,
             &rule.name,
-            explanation.gloss(verdict, rule).meaning,
+            explanation.description(verdict, rule).meaning,
         )
     });
     table(

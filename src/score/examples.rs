@@ -20,7 +20,7 @@ use super::{
     rules::{RuleSet, Test},
 };
 use crate::{
-    assets::{Assets, Source},
+    assets::{Assets, DataFile},
     checks::{self, Input, Outcome},
     dns::{Facts, Resolver},
     learn::{Knowledge, Study},
@@ -163,13 +163,13 @@ fn expanded(text: &str) -> Vec<u8> {
     MARK.replace_all(text.as_bytes(), expand).into_owned()
 }
 
-static NOBODY: crate::checks::Vouched = crate::checks::Vouched {
+static NOBODY: crate::checks::TrustLists = crate::checks::TrustLists {
     networks: Vec::new(),
     senders: Vec::new(),
 };
 
 fn look_up(records: &str, message: &Message, profile: &Profile) -> Facts {
-    let source = Source {
+    let source = DataFile {
         name: "dns".into(),
         text: format!("{records}\n{TEST_POINTS}").into(),
     };
@@ -199,7 +199,7 @@ fn input<'a>(message: &'a Message, dns: &'a Facts, profile: &'a Profile) -> Inpu
         message,
         lists: &profile.lists,
         dns,
-        vouched: &NOBODY,
+        trust_lists: &NOBODY,
         study: Study::new(&NOTHING_LEARNT, message),
         virus: Ok(None),
     }

@@ -9,7 +9,7 @@ mod spec;
 
 pub use profile::{Profile, USER_RULES};
 pub use rules::About;
-pub use spec::{Action, Band};
+pub use spec::{Band, BandAction};
 
 use crate::{
     checks::{Input, Outcome},

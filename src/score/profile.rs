@@ -5,7 +5,7 @@ use super::{
     spec::{Band, Curve, FamilySpec, ProfileSpec, StageSpec, Tuning, UserSpec},
 };
 use crate::{
-    assets::{Assets, Source},
+    assets::{Assets, DataFile},
     checks::Lists,
     dns::Question,
     spamassassin::{Conditions, Installed},
@@ -169,7 +169,7 @@ impl Profile {
 
     fn add_users_changes(
         &mut self,
-        source: &Source,
+        source: &DataFile,
         assets: &Assets,
         advice: &HashMap<String, String>,
     ) -> Result<()> {
@@ -217,7 +217,7 @@ impl Profile {
         Ok(())
     }
 
-    fn tune(&mut self, tuning: Tuning, source: &Source) -> Result<()> {
+    fn tune(&mut self, tuning: Tuning, source: &DataFile) -> Result<()> {
         for (name, weight) in tuning.weights {
             let index = self.weighted(&name, source)?;
             self.set.rules[index].weight = Some(
@@ -266,7 +266,7 @@ impl Profile {
         Ok(())
     }
 
-    fn weighted(&self, name: &Spanned<String>, source: &Source) -> Result<usize> {
+    fn weighted(&self, name: &Spanned<String>, source: &DataFile) -> Result<usize> {
         let indexes: Vec<_> = self
             .stages
             .iter()
@@ -286,7 +286,7 @@ fn position_of(
     wanted: &Spanned<String>,
     known: &[String],
     noun: &str,
-    source: &Source,
+    source: &DataFile,
 ) -> Result<usize> {
     known
         .iter()
@@ -332,7 +332,7 @@ fn build_stage(
     profile: &ProfileSpec,
     (family_names, families): &(Vec<String>, Vec<Vec<usize>>),
     set: &RuleSet,
-    source: &Source,
+    source: &DataFile,
 ) -> Result<Stage> {
     for family in &stage.include {
         let members = &families[position_of(family, family_names, "family of rules", source)?];
@@ -365,7 +365,7 @@ fn build_stage(
     })
 }
 
-fn checked_bands(bands: Spanned<Vec<Band>>, source: &Source) -> Result<Vec<Band>> {
+fn checked_bands(bands: Spanned<Vec<Band>>, source: &DataFile) -> Result<Vec<Band>> {
     let starts: Vec<_> = bands
         .get_ref()
         .iter()

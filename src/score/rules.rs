@@ -2,7 +2,7 @@
 
 use super::spec::{RuleEntry, RuleSpec, RuleTable};
 use crate::{
-    assets::{Assets, Source},
+    assets::{Assets, DataFile},
     checks::{self, Check, DomainList, Listed, Pattern, PhraseBook, Scope},
     expression::Expression,
     spamassassin::{Conditions, Rules},
@@ -51,7 +51,7 @@ pub struct Rule {
 
 /// One table of rules, and the file that it stands in.
 pub struct Layer<'s> {
-    pub source: &'s Source,
+    pub source: &'s DataFile,
     pub table: RuleTable,
     pub needs_body: bool,
 }

@@ -139,14 +139,14 @@ pub struct Band {
     pub above: Option<f64>,
     pub from_percent: Option<f64>,
     #[serde(default)]
-    pub actions: Vec<Action>,
+    pub actions: Vec<BandAction>,
     /// What SUBJECT, HEADER and FOOTER write.
     pub text: Option<String>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(rename_all = "UPPERCASE")]
-pub enum Action {
+pub enum BandAction {
     Ignore,
     Warn,
     Subject,
@@ -158,7 +158,7 @@ pub enum Action {
     Delete,
 }
 
-impl std::fmt::Display for Action {
+impl std::fmt::Display for BandAction {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
         formatter.write_str(&format!("{self:?}").to_uppercase())
     }

@@ -6,7 +6,7 @@ mod shown;
 pub mod training;
 
 use crate::{
-    actions::{self, Act, Outcome, Selection},
+    actions::{self, ActionResult, MailAction, Selection},
     cache::AccountCache,
     config::Account,
     engine::Reader,
@@ -263,7 +263,7 @@ impl Session {
         actions::recover(self.mailbox.as_mut(), &self.store, &self.key)
     }
 
-    pub fn perform(&mut self, act: &Act, selection: &Selection) -> Result<Outcome> {
+    pub fn perform(&mut self, act: &MailAction, selection: &Selection) -> Result<ActionResult> {
         let outcome = actions::perform(
             self.mailbox.as_mut(),
             &self.store,
@@ -274,7 +274,7 @@ impl Session {
         self.noting_change(&selection.folder, outcome)
     }
 
-    pub fn undo(&mut self) -> Result<Option<Outcome>> {
+    pub fn undo(&mut self) -> Result<Option<ActionResult>> {
         let outcome = actions::undo(self.mailbox.as_mut(), &self.store, &self.key)?;
         if let Some(outcome) = &outcome {
             self.store.unlearn(outcome.action)?;
@@ -284,16 +284,16 @@ impl Session {
     }
 }
 
-impl Outcome {
+impl ActionResult {
     /// What happened, as a sentence. `act` is `None` for an undo.
-    pub fn describe(&self, act: Option<&Act>) -> String {
+    pub fn describe(&self, act: Option<&MailAction>) -> String {
         let messages = text::count(self.count, "message");
         match (act, &self.to) {
             (None, Some(to)) => format!("Moved {messages} back to {to}."),
             (None, None) => format!("Took back the marks on {messages}."),
-            (Some(Act::Release), Some(to)) => format!("Released {messages} to {to}."),
-            (Some(Act::Release), None) => format!("Marked {messages} as not spam."),
-            (Some(Act::MarkSpam), None) => format!("Marked {messages} as spam."),
+            (Some(MailAction::Release), Some(to)) => format!("Released {messages} to {to}."),
+            (Some(MailAction::Release), None) => format!("Marked {messages} as not spam."),
+            (Some(MailAction::MarkSpam), None) => format!("Marked {messages} as spam."),
             (Some(_), Some(to)) => format!("Moved {messages} to {to}."),
             (Some(_), None) => format!("Marked {messages} for review."),
         }

@@ -2,9 +2,9 @@
 
 use super::Session;
 use crate::{
-    actions::{Act, Outcome, Selection},
+    actions::{ActionResult, MailAction, Selection},
     engine::Reader,
-    learn::{Label, Lesson, SentMail, Source},
+    learn::{Label, LabelSource, Lesson, SentMail},
     mailbox::{Disconnected, Entry, Folder, Listing, Mailbox, Renumbered, Role, batches, has_flag},
     message::Message,
     store::Store,
@@ -35,8 +35,8 @@ pub struct Learnt {
 
 impl Learnt {
     fn count(&mut self, lesson: &Lesson, label: Label) {
-        let earlier =
-            (label.source == Source::Folder).then(|| self.met.insert(lesson.digest, label.spam));
+        let earlier = (label.source == LabelSource::Folder)
+            .then(|| self.met.insert(lesson.digest, label.spam));
         if let Some(was_spam) = earlier.flatten() {
             *self.tally(was_spam) -= 1;
         }
@@ -53,7 +53,7 @@ impl Learnt {
 }
 
 /// Messages to learn from, and what they are.
-pub struct Course {
+pub struct TrainingBatch {
     pub folder: String,
     pub listing: Listing,
     pub label: Label,
@@ -61,17 +61,19 @@ pub struct Course {
     pub is_sent: bool,
 }
 
-impl Course {
+impl TrainingBatch {
     /// A keyword that a mail program set outweighs the folder. Both at once mean nothing.
     fn label_of(&self, entry: &Entry) -> Label {
         match (
             has_flag(&entry.flags, "$Junk"),
             has_flag(&entry.flags, "$NotJunk"),
         ) {
-            (junk, not_junk) if junk != not_junk && self.label.source == Source::Folder => Label {
-                spam: junk,
-                ..self.label
-            },
+            (junk, not_junk) if junk != not_junk && self.label.source == LabelSource::Folder => {
+                Label {
+                    spam: junk,
+                    ..self.label
+                }
+            }
             _ => self.label,
         }
     }
@@ -83,7 +85,7 @@ impl Reader {
         &self,
         mailbox: &mut dyn Mailbox,
         store: &Store,
-        course: &Course,
+        batch: &TrainingBatch,
         learnt: &mut Learnt,
         tick: impl Fn(),
     ) -> Result<()> {
@@ -91,7 +93,7 @@ impl Reader {
             let studied = self.with_message(bytes, |message| {
                 (
                     Lesson::of(message),
-                    if course.is_sent {
+                    if batch.is_sent {
                         SentMail::of(message)
                     } else {
                         Vec::new()
@@ -99,11 +101,11 @@ impl Reader {
                 )
             });
             studied
-                .map(|(lesson, sent)| ((lesson, course.label_of(entry)), sent))
+                .map(|(lesson, sent)| ((lesson, batch.label_of(entry)), sent))
                 .map_err(|error| format!("cannot read {}: {error:#}", entry.id))
         };
         let (mut lessons, mut sent) = (Vec::new(), Vec::new());
-        let scanned = batches::each(mailbox, &course.folder, &course.listing, study, |studied| {
+        let scanned = batches::each(mailbox, &batch.folder, &batch.listing, study, |studied| {
             tick();
             match studied {
                 Ok((lesson, mail)) => {
@@ -126,7 +128,7 @@ impl Reader {
 
 impl Session {
     /// Junk as spam; the inbox, sent mail and archives as wanted. Those come last, so they win for a message in both.
-    pub fn courses(&mut self) -> Result<Vec<Course>> {
+    pub fn training_batches(&mut self) -> Result<Vec<TrainingBatch>> {
         let mut folders = self.mailbox.folders()?;
         folders.retain(|folder| {
             matches!(
@@ -136,30 +138,34 @@ impl Session {
         });
         folders.sort_by_key(|folder| folder.role != Some(Role::Junk));
         let budget = MAX_DOWNLOAD_BYTES / folders.len().max(1) as u64;
-        let course = |Folder { name, role }| {
+        let batch = |Folder { name, role }| {
             let mut listing = self.mailbox.list(&name)?;
             if self.account.maildir.is_none() {
                 affordable(&mut listing.entries, budget);
             }
             listing.entries.truncate(MAX_PER_FOLDER);
-            Ok(Course {
+            Ok(TrainingBatch {
                 folder: name,
                 listing,
                 label: Label {
                     spam: role == Some(Role::Junk),
-                    source: Source::Folder,
+                    source: LabelSource::Folder,
                 },
                 is_sent: role == Some(Role::Sent),
             })
         };
-        folders.into_iter().map(course).collect()
+        folders.into_iter().map(batch).collect()
     }
 
     /// Carries out the action, and learns from it if it is a verdict.
-    pub fn decide(&mut self, act: &Act, selection: &Selection) -> Result<Outcome> {
+    pub fn perform_and_learn(
+        &mut self,
+        act: &MailAction,
+        selection: &Selection,
+    ) -> Result<ActionResult> {
         let spam = match act {
-            Act::Release => false,
-            Act::MarkSpam => true,
+            MailAction::Release => false,
+            MailAction::MarkSpam => true,
             _ => return self.perform(act, selection),
         };
         // Read first: afterwards the messages have other ids.
@@ -185,7 +191,7 @@ impl Session {
         let learnt = read.and_then(|(studied, _)| {
             let label = Label {
                 spam,
-                source: Source::User,
+                source: LabelSource::User,
             };
             let (mut lessons, mut misfired) = (Vec::new(), Vec::new());
             for (lesson, rules) in studied.into_iter().flatten() {

@@ -19,39 +19,36 @@ const FOLDERS: [(&str, &str); 4] = [
 const CONFIG: &str = include_str!("../../assets/demo/config.toml");
 const DNS: &str = include_str!("../../assets/demo/dns.txt");
 
-impl Workspace {
-    /// Everything is deleted when the returned folder is dropped.
-    pub fn demo() -> Result<(Self, TempDir)> {
-        let folder = tempfile::Builder::new()
-            .prefix("whyspam-demo-")
-            .tempdir()
-            .context("cannot make a temporary folder for the demo")?;
-        let mut maildir = Maildir::create(&folder.path().join("mail"))?;
-        for (name, mbox) in FOLDERS {
-            if name != "INBOX" {
-                maildir.create_folder(name)?;
-            }
-            for message in MessageIterator::new(mbox.as_bytes()) {
-                let message = message?;
-                maildir.deliver(name, message.contents(), message.internal_date() as i64)?;
-            }
+/// Everything is deleted when the returned folder is dropped.
+pub fn workspace() -> Result<(Workspace, TempDir)> {
+    let folder = tempfile::Builder::new()
+        .prefix("whyspam-demo-")
+        .tempdir()
+        .context("cannot make a temporary folder for the demo")?;
+    let mut maildir = Maildir::create(&folder.path().join("mail"))?;
+    for (name, mbox) in FOLDERS {
+        if name != "INBOX" {
+            maildir.create_folder(name)?;
         }
-        let home = Home::at(folder.path());
-        std::fs::write(home.config_file(), CONFIG)?;
-        std::fs::write(folder.path().join("dns.txt"), DNS)?;
-        let workspace = Self::open(home)?;
-        // As set-up would, so that replies and correspondents are known.
-        let mut session =
-            Session::for_account(&workspace, workspace.config.account(None)?.1, None)?;
-        for course in session.courses()? {
-            session.reader.learn(
-                session.mailbox.as_mut(),
-                &session.store,
-                &course,
-                &mut Learnt::default(),
-                || (),
-            )?;
+        for message in MessageIterator::new(mbox.as_bytes()) {
+            let message = message?;
+            maildir.deliver(name, message.contents(), message.internal_date() as i64)?;
         }
-        Ok((workspace, folder))
     }
+    let home = Home::at(folder.path());
+    std::fs::write(home.config_file(), CONFIG)?;
+    std::fs::write(folder.path().join("dns.txt"), DNS)?;
+    let workspace = Workspace::open(home)?;
+    // As set-up would, so that replies and correspondents are known.
+    let mut session = Session::for_account(&workspace, workspace.config.account(None)?.1, None)?;
+    for batch in session.training_batches()? {
+        session.reader.learn(
+            session.mailbox.as_mut(),
+            &session.store,
+            &batch,
+            &mut Learnt::default(),
+            || (),
+        )?;
+    }
+    Ok((workspace, folder))
 }

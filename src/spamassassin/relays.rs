@@ -44,7 +44,7 @@ impl<'m> Relays<'m> {
         let networks: Vec<_> = listed
             .filter_map(|word| Network::try_from(word.clone()).ok())
             .map(|network| network.0)
-            .chain(input.vouched.networks.iter().copied())
+            .chain(input.trust_lists.networks.iter().copied())
             .collect();
         let mut relays = Self {
             trusted: Vec::new(),

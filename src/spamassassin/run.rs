@@ -22,7 +22,7 @@ const MATCHES_KEPT: usize = 3;
 
 pub type Reason = Cow<'static, str>;
 
-enum Sighting<'m> {
+enum WatchedMessage<'m> {
     /// Which piece a pattern matched. The text is found again only if somebody looks.
     Match {
         regex: &'m Regex,
@@ -36,7 +36,7 @@ enum Sighting<'m> {
 struct Found<'m> {
     /// How often it matched, or a meta rule's value.
     value: f64,
-    sightings: Vec<Sighting<'m>>,
+    sightings: Vec<WatchedMessage<'m>>,
 }
 
 /// A rule opened up: what it matched or, for a meta rule, the parts that fired.
@@ -238,7 +238,7 @@ impl<'m> Run<'m> {
         }
         let seen = |evidence: Option<Evidence>| Found {
             value: f64::from(evidence.is_some()),
-            sightings: evidence.map(Sighting::Evidence).into_iter().collect(),
+            sightings: evidence.map(WatchedMessage::Evidence).into_iter().collect(),
         };
         match rules.test(index) {
             Test::Unusable(reason) => Err(reason.clone().into()),
@@ -312,7 +312,7 @@ impl<'m> Run<'m> {
         {
             found = Found {
                 value: 1.0,
-                sightings: vec![Sighting::Evidence(Evidence::new(
+                sightings: vec![WatchedMessage::Evidence(Evidence::new(
                     Place::Headers,
                     format!("finds no {request}"),
                 ))],
@@ -325,7 +325,7 @@ impl<'m> Run<'m> {
             let count = regex.count(&pieces.all[piece].0, most - found.value as usize)?;
             found.value += count as f64;
             if count > 0 && found.sightings.len() < MATCHES_KEPT {
-                found.sightings.push(Sighting::Match {
+                found.sightings.push(WatchedMessage::Match {
                     regex,
                     target,
                     piece,
@@ -339,7 +339,7 @@ impl<'m> Run<'m> {
     }
 }
 
-impl<'m> Sighting<'m> {
+impl<'m> WatchedMessage<'m> {
     fn located(&self, view: &View<'m>) -> Evidence {
         let (regex, target, piece) = match self {
             Self::Evidence(evidence) => return evidence.clone(),

@@ -1,6 +1,6 @@
 use super::{Conditions, Installed, Rules, Run, Unfolded, regex::Regex};
 use crate::{
-    checks::{Input, Lists, Vouched},
+    checks::{Input, Lists, TrustLists},
     learn::{Knowledge, Study},
     message::{Message, Place},
 };
@@ -26,13 +26,13 @@ fn open(rules: &Rules, name: &str) -> Unfolded {
     let (lists, dns, vouched) = (
         Lists::load(&Default::default()).unwrap(),
         Default::default(),
-        Vouched::default(),
+        TrustLists::default(),
     );
     let input = Input {
         message: &message,
         lists: &lists,
         dns: &dns,
-        vouched: &vouched,
+        trust_lists: &vouched,
         study: Study::new(&knowledge, &message),
         virus: Ok(None),
     };

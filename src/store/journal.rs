@@ -17,7 +17,7 @@ const SHELF_SECONDS: u32 = 3600;
 
 /// Messages that go from one folder to another and have flags changed there.
 #[derive(Debug, Clone)]
-pub struct Action {
+pub struct JournalEntry {
     pub id: i64,
     pub undoes: Option<i64>,
     pub source: String,
@@ -25,11 +25,11 @@ pub struct Action {
     /// The same as `source` when only flags change.
     pub target: String,
     pub checkpoint: Checkpoint,
-    pub items: Vec<Item>,
+    pub items: Vec<JournalItem>,
 }
 
 #[derive(Debug, Clone)]
-pub struct Item {
+pub struct JournalItem {
     pub source_id: Id,
     /// None until the message is known to have arrived.
     pub target_id: Option<Id>,
@@ -40,7 +40,7 @@ pub struct Item {
     pub removed: Vec<String>,
 }
 
-impl Action {
+impl JournalEntry {
     pub fn is_in_place(&self) -> bool {
         self.source == self.target
     }
@@ -75,7 +75,7 @@ impl Store {
     }
 
     /// Records an action as pending, and gives it its id.
-    pub fn begin_action(&self, account: &str, action: &mut Action) -> Result<()> {
+    pub fn begin_action(&self, account: &str, action: &mut JournalEntry) -> Result<()> {
         let transaction = self.transaction()?;
         transaction.execute(
             "INSERT INTO actions (account, undoes, source, source_validity, target, target_validity, target_cursor)
@@ -104,7 +104,7 @@ impl Store {
     }
 
     /// Records where the messages of a pending action have arrived.
-    pub fn record_progress(&self, action: &Action) -> Result<()> {
+    pub fn record_progress(&self, action: &JournalEntry) -> Result<()> {
         let transaction = self.transaction()?;
         self.write_items(action)?;
         Ok(transaction.commit()?)
@@ -139,7 +139,7 @@ impl Store {
         Ok(())
     }
 
-    pub fn shelved_actions(&self, account: &str) -> Result<Vec<Action>> {
+    pub fn shelved_actions(&self, account: &str) -> Result<Vec<JournalEntry>> {
         self.actions(
             "SELECT * FROM actions WHERE account = ? AND pending = 2",
             account,
@@ -148,7 +148,7 @@ impl Store {
 
     /// Closes an action, keeping only the messages that arrived. An undo leaves no trace of itself
     /// or of what it took back.
-    pub fn finish_action(&self, action: &Action) -> Result<()> {
+    pub fn finish_action(&self, action: &JournalEntry) -> Result<()> {
         let transaction = self.transaction()?;
         match action.undoes {
             Some(undone) => {
@@ -172,7 +172,7 @@ impl Store {
     }
 
     /// A message comes back under a new id, which older actions need in order to find it.
-    fn take_back(&self, undone: i64, undo: &Action) -> Result<()> {
+    fn take_back(&self, undone: i64, undo: &JournalEntry) -> Result<()> {
         let mut strike = self.connection.prepare(
             "DELETE FROM action_items WHERE target_id = ? AND +action = ? RETURNING source_id",
         )?;
@@ -207,14 +207,14 @@ impl Store {
     }
 
     /// The oldest action that was begun and not finished.
-    pub fn pending_action(&self, account: &str) -> Result<Option<Action>> {
+    pub fn pending_action(&self, account: &str) -> Result<Option<JournalEntry>> {
         self.action(
             "SELECT * FROM actions WHERE account = ? AND pending = 1 ORDER BY id LIMIT 1",
             account,
         )
     }
 
-    pub fn last_action(&self, account: &str) -> Result<Option<Action>> {
+    pub fn last_action(&self, account: &str) -> Result<Option<JournalEntry>> {
         self.action(
             "SELECT * FROM actions WHERE account = ? AND pending = 0 ORDER BY id DESC LIMIT 1",
             account,
@@ -229,18 +229,18 @@ impl Store {
             .optional()?)
     }
 
-    fn action(&self, query: &str, account: &str) -> Result<Option<Action>> {
+    fn action(&self, query: &str, account: &str) -> Result<Option<JournalEntry>> {
         Ok(self.actions(query, account)?.pop())
     }
 
-    fn actions(&self, query: &str, account: &str) -> Result<Vec<Action>> {
+    fn actions(&self, query: &str, account: &str) -> Result<Vec<JournalEntry>> {
         let mut query = self.connection.prepare(query)?;
         let mut items = self
             .connection
             .prepare_cached("SELECT * FROM action_items WHERE action = ? ORDER BY source_id")?;
         let actions = query.query_map([account], |row| {
             let id = row.get("id")?;
-            Ok(Action {
+            Ok(JournalEntry {
                 id,
                 undoes: row.get("undoes")?,
                 source: row.get("source")?,
@@ -258,7 +258,7 @@ impl Store {
         Ok(actions.collect::<Result<_, _>>()?)
     }
 
-    fn write_items(&self, action: &Action) -> Result<()> {
+    fn write_items(&self, action: &JournalEntry) -> Result<()> {
         self.connection
             .execute("DELETE FROM action_items WHERE action = ?", [action.id])?;
         let mut insert = self
@@ -279,12 +279,12 @@ impl Store {
     }
 }
 
-fn read_item(row: &Row) -> rusqlite::Result<Item> {
+fn read_item(row: &Row) -> rusqlite::Result<JournalItem> {
     let flags = |column| {
         row.get(column)
             .map(|text: String| text.split_whitespace().map(str::to_owned).collect())
     };
-    Ok(Item {
+    Ok(JournalItem {
         source_id: row.get("source_id")?,
         target_id: row.get("target_id")?,
         fingerprint: row.get::<_, i64>("fingerprint")?.cast_unsigned(),

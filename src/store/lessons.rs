@@ -1,7 +1,7 @@
 //! Lessons, the verdicts on them, and the model trained from both.
 
 use super::Store;
-use crate::learn::{Label, Lesson, Model, SentMail, Source};
+use crate::learn::{Label, LabelSource, Lesson, Model, SentMail};
 use anyhow::Result;
 
 /// Of each kind, the newest this many are trained on. It keeps retraining quick.
@@ -15,9 +15,9 @@ fn label(spam: bool, by_user: bool) -> Label {
     Label {
         spam,
         source: if by_user {
-            Source::User
+            LabelSource::User
         } else {
-            Source::Folder
+            LabelSource::Folder
         },
     }
 }
@@ -36,7 +36,7 @@ impl Store {
         let transaction = self.transaction()?;
         let mut changed = 0;
         for (lesson, label) in lessons {
-            let (digest, by_user) = (lesson.digest as i64, label.source == Source::User);
+            let (digest, by_user) = (lesson.digest as i64, label.source == LabelSource::User);
             let latest = "SELECT coalesce((SELECT spam FROM verdicts WHERE digest = ? AND by_user = ? ORDER BY id DESC LIMIT 1), -1)";
             if transaction
                 .prepare_cached(latest)?
@@ -163,7 +163,7 @@ impl Store {
             let labels = pack(&model.labels, |(digest, label)| {
                 pair(
                     *digest,
-                    u32::from(label.spam) | u32::from(label.source == Source::User) << 1,
+                    u32::from(label.spam) | u32::from(label.source == LabelSource::User) << 1,
                 )
             });
             let index = [

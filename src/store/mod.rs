@@ -9,7 +9,7 @@ mod shown;
 mod watched;
 
 pub use shown::{Earlier, Shown};
-pub use watched::Sighting;
+pub use watched::WatchedMessage;
 
 use std::fs::File;
 use std::io;

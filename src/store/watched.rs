@@ -6,7 +6,7 @@ use anyhow::Result;
 use rusqlite::{OptionalExtension, params};
 
 /// A message that `watch` is about to act on.
-pub struct Sighting<'a> {
+pub struct WatchedMessage<'a> {
     pub account: &'a str,
     pub folder: &'a str,
     pub validity: u32,
@@ -18,7 +18,7 @@ pub struct Sighting<'a> {
 
 impl Store {
     /// Written before acting, and again with the action's id afterwards.
-    pub fn record_delivery(&self, seen: &Sighting, action: Option<i64>) -> Result<()> {
+    pub fn record_delivery(&self, seen: &WatchedMessage, action: Option<i64>) -> Result<()> {
         self.connection.execute(
             "REPLACE INTO deliveries VALUES (?, ?, ?, ?, ?, ?, ?)",
             params![
@@ -34,7 +34,7 @@ impl Store {
         Ok(())
     }
 
-    pub fn forget_delivery(&self, seen: &Sighting) -> Result<()> {
+    pub fn forget_delivery(&self, seen: &WatchedMessage) -> Result<()> {
         self.connection.execute(
             "DELETE FROM deliveries WHERE account = ? AND folder = ? AND validity = ? AND id = ?",
             params![seen.account, seen.folder, seen.validity, seen.id],
@@ -44,7 +44,7 @@ impl Store {
 
     /// Whether `watch` acted on it under another id, so that an undo or another client has brought
     /// it back. The same bytes with a new arrival time are a second delivery, unless the action was undone.
-    pub fn has_come_back(&self, seen: &Sighting) -> Result<bool> {
+    pub fn has_come_back(&self, seen: &WatchedMessage) -> Result<bool> {
         Ok(self.connection.query_row(
             "SELECT EXISTS (SELECT 1 FROM deliveries
              WHERE account = ? AND folder = ? AND hash = ? AND (validity, id) != (?, ?)
@@ -62,7 +62,7 @@ impl Store {
     }
 
     /// Whether a move in the journal put it where it is.
-    pub fn was_moved_here(&self, seen: &Sighting) -> Result<bool> {
+    pub fn was_moved_here(&self, seen: &WatchedMessage) -> Result<bool> {
         Ok(self.connection.query_row(
             "SELECT EXISTS (SELECT 1 FROM action_items JOIN actions ON actions.id = action
              WHERE target_id = ? AND account = ? AND target = ? AND target_validity = ? AND source != target)",

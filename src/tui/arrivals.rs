@@ -2,7 +2,7 @@
 
 use super::worker::Request;
 use crate::{
-    mailbox::{Listing, Lookout, Mailbox, Stop},
+    mailbox::{ChangeWaiter, Listing, Mailbox, Stop},
     text,
 };
 use anyhow::Result;
@@ -44,15 +44,15 @@ impl Arrivals {
         worker: Sender<Request>,
     ) -> Self {
         let stop = Stop::default();
-        let mut lookout = Lookout::new(poll, stop.clone());
+        let mut waiter = ChangeWaiter::new(poll, stop.clone());
         thread::spawn(move || {
             let tell = |notice| drop(worker.send(Request::Noticed(visit, notice)));
             let mut is_lost = false;
             while let Err(error) =
-                report(mailbox.as_mut(), &folder, &mut lookout, &mut is_lost, &tell)
+                report(mailbox.as_mut(), &folder, &mut waiter, &mut is_lost, &tell)
             {
                 is_lost = true;
-                lookout.back_off(|delay| {
+                waiter.back_off(|delay| {
                     let delay = text::count(delay.as_secs() as usize, "second");
                     let cause = format!("{error:#}").replace("; try again", "");
                     tell(Notice::Lost(format!("Reconnecting in {delay}: {cause}.")));
@@ -66,11 +66,11 @@ impl Arrivals {
 fn report(
     mailbox: &mut dyn Mailbox,
     folder: &str,
-    lookout: &mut Lookout,
+    waiter: &mut ChangeWaiter,
     is_lost: &mut bool,
     tell: &dyn Fn(Notice),
 ) -> Result<()> {
-    while lookout.next_change(mailbox, folder)? {
+    while waiter.next_change(mailbox, folder)? {
         if std::mem::take(is_lost) {
             tell(Notice::Regained);
             continue;

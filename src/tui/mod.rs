@@ -34,7 +34,7 @@ use theme::Theme;
 use worker::{Event, Worker};
 
 /// The user's theme and keys.
-pub struct Looks {
+pub struct ThemeAndKeys {
     themes: Vec<Theme>,
     /// An index into `themes`.
     theme: usize,
@@ -42,7 +42,7 @@ pub struct Looks {
     mouse: bool,
 }
 
-impl Looks {
+impl ThemeAndKeys {
     pub fn load(workspace: &Workspace) -> Result<Self> {
         let config = &workspace.config;
         let (themes, theme) = theme::load_all(&workspace.assets, config.screen.theme.as_deref())?;
@@ -55,11 +55,21 @@ impl Looks {
     }
 }
 
-pub fn run(looks: Looks, workspace: Workspace, engine: Engine, session: Session) -> Result<()> {
+pub fn run(
+    theme_and_keys: ThemeAndKeys,
+    workspace: Workspace,
+    engine: Engine,
+    session: Session,
+) -> Result<()> {
     let (events, inbox) = mpsc::channel();
     let (requests, orders) = mpsc::channel();
-    let mut terminal = terminal::Screen::enter(looks.mouse, &events)?;
-    let mut app = App::new(looks, &workspace, engine.profile.clone(), terminal.size()?);
+    let mut terminal = terminal::Screen::enter(theme_and_keys.mouse, &events)?;
+    let mut app = App::new(
+        theme_and_keys,
+        &workspace,
+        engine.profile.clone(),
+        terminal.size()?,
+    );
     let worker =
         Worker::new(workspace, engine, session, events).following_changes(requests.clone());
     // Not joined: quitting must not wait on the network, and the journal covers whatever is cut short.

@@ -1,6 +1,6 @@
 //! Boxes that take the keys for a moment: a list to pick from, a line to type, or a question.
 
-use super::{actions::Action, list::Order, preview::Preview, update::Step, worker::Errand};
+use super::{actions::Action, list::Order, preview::Preview, update::Step, worker::ReportRequest};
 use crate::session::ReviewStyle;
 use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 
@@ -110,10 +110,10 @@ pub enum Popup {
     /// Holds the keys until a question or a preview is ready, so that typing ahead runs no commands.
     Waiting,
     Report(Box<Preview>),
-    /// The password without which the errand cannot send.
+    /// The password without which the request cannot send.
     SendingPassword {
         user: String,
-        errand: Errand,
+        request: ReportRequest,
         typed: String,
     },
 }
@@ -125,7 +125,7 @@ impl Popup {
             Self::Picker(picker) => Some(&mut picker.query),
             Self::Filter { query, .. } => Some(query),
             Self::Password { typed, .. } | Self::SendingPassword { typed, .. } => Some(typed),
-            Self::Report(preview) => Some(&mut preview.wishes.reason),
+            Self::Report(preview) => Some(&mut preview.report_options.reason),
             Self::Question(_) | Self::Waiting => None,
         }
     }

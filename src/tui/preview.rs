@@ -3,7 +3,7 @@
 use crate::{
     explain::page::{Line, Page, Tone},
     outbox::Batch,
-    report::{Report, Wishes},
+    report::{Report, ReportOptions},
     text,
 };
 use std::sync::Arc;
@@ -15,7 +15,7 @@ const CONTROL_LINES: usize = 4;
 
 pub struct Preview {
     pub batch: Arc<Batch>,
-    pub wishes: Wishes,
+    pub report_options: ReportOptions,
     /// Which message's report is on show.
     index: usize,
     report: Result<Report, String>,
@@ -26,7 +26,7 @@ impl Preview {
     pub fn new(batch: Arc<Batch>) -> Self {
         let mut preview = Self {
             batch,
-            wishes: Wishes::default(),
+            report_options: ReportOptions::default(),
             index: 0,
             report: Err(String::new()),
             scroll: 0,
@@ -35,12 +35,12 @@ impl Preview {
         preview
     }
 
-    /// Follows a change of `wishes`.
+    /// Follows a change of `report_options`.
     pub fn refresh(&mut self) {
         if let Some(case) = self.batch.cases.get(self.index) {
             self.report = self
                 .batch
-                .compose(case, &self.wishes)
+                .compose(case, &self.report_options)
                 .map_err(|error| format!("{error:#}"));
         }
     }
@@ -71,13 +71,13 @@ impl Preview {
     pub fn obstacle(&self) -> Option<&'static str> {
         match &self.report {
             Err(_) if self.batch.cases.len() == 1 => Some("this cannot be sent"),
-            _ if self.batch.lacks_reason(&self.wishes) => Some("type a reason first"),
+            _ if self.batch.lacks_reason(&self.report_options) => Some("type a reason first"),
             _ => None,
         }
     }
 
     pub fn title(&self) -> String {
-        let (noun, count) = (self.batch.heading.kind.noun(), self.batch.cases.len());
+        let (noun, count) = (self.batch.envelope.kind.noun(), self.batch.cases.len());
         match count {
             1 => format!("Preview of the {noun}"),
             _ => format!("Preview of {noun} {} of {count}", self.index + 1),
@@ -110,7 +110,7 @@ impl Preview {
             }
         };
         for (label, value) in [
-            ("To:      ", &batch.heading.to.to_string()),
+            ("To:      ", &batch.envelope.to.to_string()),
             ("Subject: ", &report.subject),
         ] {
             page.add(
@@ -183,10 +183,10 @@ impl Preview {
             Line::default()
         };
         [
-            option("ctrl-o", "headers only", self.wishes.headers_only).then(option(
+            option("ctrl-o", "headers only", self.report_options.headers_only).then(option(
                 "ctrl-r",
                 "redact the recipient",
-                self.wishes.redact,
+                self.report_options.redact,
             )),
             confirm
                 .then(key("esc", "cancel"))

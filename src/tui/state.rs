@@ -1,7 +1,7 @@
 //! All that the screen knows, and how news from the worker changes it.
 
 use super::{
-    Looks,
+    ThemeAndKeys,
     actions::{Action, Context},
     detail::{Detail, Tab},
     layout::{Areas, Pane},
@@ -31,7 +31,7 @@ pub enum Loading {
 }
 
 pub struct App {
-    pub looks: Looks,
+    pub theme_and_keys: ThemeAndKeys,
     /// Each account's name, and whether its password must be typed.
     pub accounts: Vec<(String, bool)>,
     pub profiles: Vec<String>,
@@ -65,14 +65,19 @@ pub struct App {
 }
 
 impl App {
-    pub fn new(looks: Looks, workspace: &Workspace, profile: Arc<Profile>, size: Size) -> Self {
+    pub fn new(
+        theme_and_keys: ThemeAndKeys,
+        workspace: &Workspace,
+        profile: Arc<Profile>,
+        size: Size,
+    ) -> Self {
         let accounts = workspace
             .config
             .accounts
             .iter()
             .map(|(name, account)| (name.get_ref().clone(), account.needs_typed_password()));
         let mut app = Self {
-            looks,
+            theme_and_keys,
             accounts: accounts.collect(),
             profiles: workspace.assets.names("profiles"),
             profile,
@@ -115,7 +120,7 @@ impl App {
     }
 
     pub fn key(&self, action: Action) -> &str {
-        self.looks.keymap.key(action)
+        self.theme_and_keys.keymap.key(action)
     }
 
     pub fn say(&mut self, text: impl Into<String>) {
@@ -205,7 +210,7 @@ impl App {
                 .for_each(|overview| overview.set_released(&rules)),
             Event::Throttled(pause) => self.throttled = pause,
             Event::Unfolded => self.detail.point_at(self.detail.cursor),
-            Event::Reported(news) => self.take_news(news),
+            Event::Reported(event) => self.take_report_event(event),
             Event::Said(text) => self.say(text),
             Event::Failed(error) => self.notice = Some((Tone::Error, error)),
             Event::LoadFailed(error) => {

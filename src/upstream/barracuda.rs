@@ -36,15 +36,15 @@ fn verdict(fields: &Fields, run: &Run) -> Verdict {
     arithmetic::note_sum(&mut verdict);
     let levels = LEVELS
         .iter()
-        .filter_map(|(key, fate)| Some((text::number_past(status, key)?, fate)));
+        .filter_map(|(key, action)| Some((text::number_past(status, key)?, action)));
     let (on, off): (Vec<_>, Vec<_>) = levels.partition(|&(level, _)| level < OUT_OF_REACH);
     verdict.threshold = on.iter().map(|&(level, _)| level).reduce(f64::min);
-    let fates: Vec<_> = on
+    let actions: Vec<_> = on
         .iter()
-        .map(|(level, fate)| format!("{fate} from {}", show(*level)))
+        .map(|(level, action)| format!("{action} from {}", show(*level)))
         .collect();
-    if !fates.is_empty() {
-        verdict.note(format!("At this site mail is {}.", fates.join(", ")));
+    if !actions.is_empty() {
+        verdict.note(format!("At this site mail is {}.", actions.join(", ")));
     }
     if !off.is_empty() {
         verdict.note("A level of 1000 is out of reach, which switches that action off.");

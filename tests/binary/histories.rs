@@ -3,7 +3,7 @@
 use crate::support::{
     Whyspam,
     model::{self, Action, Cut, Failure, Found, Traits, World},
-    proxy::{Fate, Moment, Proxy},
+    proxy::{Moment, Proxy, Relay},
     server::{Make, Server},
 };
 use std::{
@@ -25,7 +25,7 @@ struct Fuse {
 }
 
 impl Fuse {
-    fn fate(&mut self, cut: Cut, command: &str, moment: Moment) -> Fate {
+    fn relay(&mut self, cut: Cut, command: &str, moment: Moment) -> Relay {
         let changes_mail = ["UID MOVE", "UID COPY", "UID STORE"]
             .iter()
             .any(|start| command.starts_with(start));
@@ -34,7 +34,11 @@ impl Fuse {
             self.is_blown |= self.passed == cut.spares && is_after == cut.is_after;
             self.passed += u32::from(is_after);
         }
-        if self.is_blown { Fate::Cut } else { Fate::Pass }
+        if self.is_blown {
+            Relay::Cut
+        } else {
+            Relay::Pass
+        }
     }
 }
 
@@ -68,7 +72,7 @@ impl Real {
         if let Some(cut) = cut {
             let fuse = fuse.clone();
             self.proxy
-                .follow(move |command, moment| fuse.lock().unwrap().fate(cut, command, moment));
+                .follow(move |command, moment| fuse.lock().unwrap().relay(cut, command, moment));
         }
         let output = self.whyspam.feed(arguments, "");
         self.proxy.behave();

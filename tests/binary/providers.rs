@@ -4,7 +4,7 @@ use crate::support::{
     Whyspam,
     dovecot::{Dovecot, Options},
     mail,
-    proxy::{Ask, Fate, Proxy, Reply},
+    proxy::{Ask, Proxy, Relay, Reply},
 };
 use regex::Regex;
 use std::sync::{
@@ -263,8 +263,8 @@ fn a_sound_connection_logs_out_and_does_not_wait_for_an_answer() {
     provider
         .proxy
         .follow(|command, moment| match (command, moment) {
-            ("LOGOUT", crate::support::proxy::Moment::After) => Fate::Stall,
-            _ => Fate::Pass,
+            ("LOGOUT", crate::support::proxy::Moment::After) => Relay::Stall,
+            _ => Relay::Pass,
         });
     provider.whyspam.run(SCAN);
     provider.whyspam.run(MOVE);
@@ -275,7 +275,7 @@ fn a_sound_connection_logs_out_and_does_not_wait_for_an_answer() {
 fn an_account_sets_how_long_silence_may_last() {
     let provider = Provider::new("", 0);
     let config = std::fs::read_to_string(provider.whyspam.home.path().join("config.toml")).unwrap();
-    provider.proxy.follow(|_, _| Fate::Stall);
+    provider.proxy.follow(|_, _| Relay::Stall);
     for (seconds, words) in [(2, "no answer for 2 seconds"), (0, "from 1 to 600")] {
         provider
             .whyspam

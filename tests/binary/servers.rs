@@ -2,7 +2,7 @@
 
 use crate::support::{
     Whyspam,
-    proxy::{Fate, Moment, Proxy},
+    proxy::{Moment, Proxy, Relay},
     server::{Make, Server},
 };
 use std::{collections::BTreeMap, thread, time::Duration};
@@ -169,7 +169,7 @@ fn new_folders(server: &Server) {
             {
                 thread::sleep(Duration::from_secs(1));
             }
-            Fate::Pass
+            Relay::Pass
         });
         account.moves(&on(command, &uids[&number]), number, target);
         proxy.behave();

@@ -11,7 +11,7 @@ use std::{
 };
 
 /// What Dovecot's `sieve-test` would do with a message: its folder, then any flags.
-fn fate(script: &str, from: &str, headers: &str) -> String {
+fn filed_in(script: &str, from: &str, headers: &str) -> String {
     let folder = tempfile::tempdir_in("/tmp").unwrap();
     let root = folder.path();
     let mut config = format!(
@@ -103,20 +103,20 @@ fn an_allowed_sender_must_be_authenticated_by_the_provider() {
         (pass.replace("mx.example.org", "mx.example.com"), "Junk"),
     ] {
         assert_eq!(
-            fate(&script, "sam@example.net", &headers),
+            filed_in(&script, "sam@example.net", &headers),
             expected,
             "{headers}"
         );
     }
     assert_eq!(
-        fate(&whyspam.run(&["sieve"]), "sam@example.net", &pass),
+        filed_in(&whyspam.run(&["sieve"]), "sam@example.net", &pass),
         "INBOX"
     );
-    assert_eq!(fate(&script, "pat@example.net", ""), "INBOX");
-    assert_eq!(fate(&script, "eve@mail.example.net", ""), "Junk");
-    assert_eq!(fate(&script, "eve@notexample.net", ""), "INBOX");
+    assert_eq!(filed_in(&script, "pat@example.net", ""), "INBOX");
+    assert_eq!(filed_in(&script, "eve@mail.example.net", ""), "Junk");
+    assert_eq!(filed_in(&script, "eve@notexample.net", ""), "INBOX");
     assert_eq!(
-        fate(
+        filed_in(
             &script,
             "a@example.com",
             "List-Id: News <news.example.com>\n"
@@ -155,9 +155,9 @@ fn header_rules_keep_text_as_text_and_compare_numbers() {
         script.contains("# Left out: the rule on line 16"),
         "{script}"
     );
-    let fate_of = |headers: &str| fate(&script, "sam@example.net", headers);
-    assert_eq!(fate_of("X-Odd: A\"b\\c*${list}!\n"), "Say \"hi\"");
-    assert_eq!(fate_of("X-Odd: a\"b\\cd\nX-Mark: 1\n"), "INBOX $Bulk");
+    let folder_for = |headers: &str| filed_in(&script, "sam@example.net", headers);
+    assert_eq!(folder_for("X-Odd: A\"b\\c*${list}!\n"), "Say \"hi\"");
+    assert_eq!(folder_for("X-Odd: a\"b\\cd\nX-Mark: 1\n"), "INBOX $Bulk");
     for level in [
         "14.51",
         "14.6",
@@ -166,14 +166,25 @@ fn header_rules_keep_text_as_text_and_compare_numbers() {
         "100",
         "Yes, score=20.0 required=5",
     ] {
-        assert_eq!(fate_of(&format!("X-Level: {level}\n")), "Trash", "{level}");
+        assert_eq!(
+            folder_for(&format!("X-Level: {level}\n")),
+            "Trash",
+            "{level}"
+        );
     }
     for level in ["14.5", "14.500", "9.99", "-20", "none", "3 of 50"] {
-        assert_eq!(fate_of(&format!("X-Level: {level}\n")), "INBOX", "{level}");
+        assert_eq!(
+            folder_for(&format!("X-Level: {level}\n")),
+            "INBOX",
+            "{level}"
+        );
     }
-    assert_eq!(fate(&script, "pat@example.net", "X-Level: 20\n"), "INBOX");
     assert_eq!(
-        fate(&Whyspam::new("").run(&["sieve"]), "a@example.net", ""),
+        filed_in(&script, "pat@example.net", "X-Level: 20\n"),
+        "INBOX"
+    );
+    assert_eq!(
+        filed_in(&Whyspam::new("").run(&["sieve"]), "a@example.net", ""),
         "INBOX"
     );
 }
@@ -190,7 +201,7 @@ fn only_the_chosen_results_header_is_believed() {
             format!("Authentication-Results: mx.example.org; dkim={result} header.d=example.net\n")
         };
         assert_eq!(
-            fate(&script, "sam@example.net", &[1, 2, 3].map(header).concat()),
+            filed_in(&script, "sam@example.net", &[1, 2, 3].map(header).concat()),
             expected
         );
     }
@@ -250,7 +261,7 @@ fn folders_are_spelt_as_the_server_spells_them_and_none_is_made() {
         whyspam.run(&["allow", "add", "pat@example.net", "--unauthenticated"]);
         let script = whyspam.run(&["sieve"]);
         assert_eq!(folders_in(&script), expected);
-        assert_eq!(fate(&script, "pat@example.net", "X-Bulk: 1\n"), "INBOX");
+        assert_eq!(filed_in(&script, "pat@example.net", "X-Bulk: 1\n"), "INBOX");
         assert_eq!(listed(), before);
     }
 }

@@ -2,7 +2,7 @@ use crate::support::{
     Daemon, OFFLINE, Whyspam,
     dovecot::{Dovecot, Options},
     mail,
-    proxy::{Fate, Proxy},
+    proxy::{Proxy, Relay},
     terminal::Terminal,
 };
 use std::{
@@ -339,8 +339,8 @@ fn a_passing_refusal_is_tried_again_and_holds_up_nothing() {
         proxy.follow(move |command, _| {
             let is_listing = command.contains("FETCH") && !command.contains("BODY.PEEK[]");
             match command.starts_with(refused) && !is_listing {
-                true => Fate::Refuse("NO [UNAVAILABLE] Server error - Please try again later"),
-                false => Fate::Pass,
+                true => Relay::Refuse("NO [UNAVAILABLE] Server error - Please try again later"),
+                false => Relay::Pass,
             }
         });
         server.append("INBOX", [bad("Refused")]);

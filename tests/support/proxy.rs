@@ -22,7 +22,7 @@ pub enum Moment {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Fate {
+pub enum Relay {
     Pass,
     Cut,
     /// Sends the first half of the reply, and cuts.
@@ -38,7 +38,7 @@ pub enum Fate {
 }
 
 /// Gets each command without its tag. While it runs, that connection waits.
-type Script = Arc<dyn Fn(&str, Moment) -> Fate + Send + Sync>;
+type Script = Arc<dyn Fn(&str, Moment) -> Relay + Send + Sync>;
 
 /// Whole responses. The last is the status line, without its tag.
 pub type Reply = Vec<String>;
@@ -62,7 +62,7 @@ impl Proxy {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let proxy = Self {
             port: listener.local_addr().unwrap().port(),
-            script: Arc::new(Mutex::new(Arc::new(|_, _| Fate::Pass))),
+            script: Arc::new(Mutex::new(Arc::new(|_, _| Relay::Pass))),
             quirk: Arc::new(Mutex::new(Arc::new(|command, ask| ask(command)))),
         };
         let (script, dial) = (proxy.script.clone(), Arc::new(server.dialler()));
@@ -86,7 +86,7 @@ impl Proxy {
         proxy
     }
 
-    pub fn follow(&self, script: impl Fn(&str, Moment) -> Fate + Send + Sync + 'static) {
+    pub fn follow(&self, script: impl Fn(&str, Moment) -> Relay + Send + Sync + 'static) {
         *self.script.lock().unwrap() = Arc::new(script);
     }
 
@@ -95,7 +95,7 @@ impl Proxy {
     }
 
     pub fn behave(&self) {
-        self.follow(|_, _| Fate::Pass);
+        self.follow(|_, _| Relay::Pass);
     }
 }
 
@@ -115,11 +115,11 @@ fn relay(
         let (tag, command) = line.trim_end().split_once(' ').unwrap();
         let script = script.lock().unwrap().clone();
         match script(command, Moment::Before) {
-            Fate::Refuse(reply) => {
+            Relay::Refuse(reply) => {
                 (client.get_mut()).write_all(format!("{tag} {reply}\r\n").as_bytes())?;
                 continue;
             }
-            fate => suffer(fate, &mut client, "")?,
+            relay => suffer(relay, &mut client, "")?,
         }
         let quirk = quirk.lock().unwrap().clone();
         let mut ask = |command: &str| exchange(&mut server, tag, command).unwrap_or_default();
@@ -137,16 +137,18 @@ fn relay(
 }
 
 /// Fails if that is the end of the connection.
-fn suffer(fate: Fate, client: &mut BufReader<impl Read + Write>, reply: &str) -> Result<()> {
-    match fate {
-        Fate::Pass | Fate::Cut | Fate::Refuse(_) => {}
-        Fate::CutHalfway => client
+fn suffer(relay: Relay, client: &mut BufReader<impl Read + Write>, reply: &str) -> Result<()> {
+    match relay {
+        Relay::Pass | Relay::Cut | Relay::Refuse(_) => {}
+        Relay::CutHalfway => client
             .get_mut()
             .write_all(&reply.as_bytes()[..reply.len() / 2])?,
-        Fate::Stall => drop(io::copy(client, &mut io::sink())),
-        Fate::Inject(text) | Fate::CutWith(text) => client.get_mut().write_all(text.as_bytes())?,
+        Relay::Stall => drop(io::copy(client, &mut io::sink())),
+        Relay::Inject(text) | Relay::CutWith(text) => {
+            client.get_mut().write_all(text.as_bytes())?
+        }
     }
-    ensure!(matches!(fate, Fate::Pass | Fate::Inject(_)), "cut");
+    ensure!(matches!(relay, Relay::Pass | Relay::Inject(_)), "cut");
     Ok(())
 }
 

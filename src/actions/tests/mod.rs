@@ -108,17 +108,17 @@ impl Fixture {
         }
     }
 
-    fn perform(&mut self, act: &Act, selection: &Selection) -> Result<Outcome> {
+    fn perform(&mut self, act: &MailAction, selection: &Selection) -> Result<ActionResult> {
         let store = self.store();
         perform(&mut self.mailbox, &store, ACCOUNT, act, selection)
     }
 
-    fn perform_on_all(&mut self, act: &Act, folder: &str) -> Result<Outcome> {
+    fn perform_on_all(&mut self, act: &MailAction, folder: &str) -> Result<ActionResult> {
         let selection = self.select(folder, |_| true);
         self.perform(act, &selection)
     }
 
-    fn undo(&mut self) -> Result<Option<Outcome>> {
+    fn undo(&mut self) -> Result<Option<ActionResult>> {
         let store = self.store();
         undo(&mut self.mailbox, &store, ACCOUNT)
     }
@@ -150,8 +150,8 @@ impl Fixture {
     }
 }
 
-fn to(folder: &str) -> Act {
-    Act::Move { to: folder.into() }
+fn to(folder: &str) -> MailAction {
+    MailAction::Move { to: folder.into() }
 }
 
 fn each_act_has_its_effect(fixture: &mut Fixture) {
@@ -159,16 +159,16 @@ fn each_act_has_its_effect(fixture: &mut Fixture) {
     let mut from = "Junk";
     for (act, folder, marks, cleared) in [
         (
-            Act::MarkForReview,
+            MailAction::MarkForReview,
             "Junk",
             &["$Review", "\\Flagged"][..],
             "$NotJunk",
         ),
         (to("Zu prüfen"), "Zu prüfen", &["$Review"], "$NotJunk"),
-        (Act::Release, "INBOX", &["$NotJunk"], "$Junk"),
-        (Act::MarkSpam, "Junk", &["$Junk"], "$NotJunk"),
-        (Act::MarkSpam, "Junk", &["$Junk"], "$NotJunk"),
-        (Act::Trash, "Trash", &["$Junk"], "$NotJunk"),
+        (MailAction::Release, "INBOX", &["$NotJunk"], "$Junk"),
+        (MailAction::MarkSpam, "Junk", &["$Junk"], "$NotJunk"),
+        (MailAction::MarkSpam, "Junk", &["$Junk"], "$NotJunk"),
+        (MailAction::Trash, "Trash", &["$Junk"], "$NotJunk"),
     ] {
         let outcome = fixture.perform_on_all(&act, from).unwrap();
         assert_eq!(
@@ -202,10 +202,10 @@ fn random_acts_are_undone_exactly(fixture: &mut Fixture) {
     let acts = [
         to("A"),
         to("B b"),
-        Act::Release,
-        Act::MarkSpam,
-        Act::Trash,
-        Act::MarkForReview,
+        MailAction::Release,
+        MailAction::MarkSpam,
+        MailAction::Trash,
+        MailAction::MarkForReview,
     ];
     let mut history = Vec::new();
     for step in 0.. {
@@ -232,7 +232,7 @@ fn a_cut_at_any_step_loses_and_doubles_nothing(fixture: &mut Fixture) {
     for moment in 0.. {
         let selection = fixture.select("Junk", |index| index != 3);
         fixture.mailbox.moments_left = Some(moment);
-        let finished = fixture.perform(&Act::Release, &selection).is_ok();
+        let finished = fixture.perform(&MailAction::Release, &selection).is_ok();
         assert_eq!(fixture.recover().is_empty(), finished);
         fixture.assert_each_message_exists_once();
         let snapshot = fixture.snapshot();
@@ -242,7 +242,7 @@ fn a_cut_at_any_step_loses_and_doubles_nothing(fixture: &mut Fixture) {
                 .all(|(folder, _, flags)| has_flag(flags, "$NotJunk") == (folder == "INBOX"))
         );
         if moment == 0 {
-            fixture.perform(&Act::Release, &selection).unwrap();
+            fixture.perform(&MailAction::Release, &selection).unwrap();
         }
 
         fixture.mailbox.moments_left = Some(moment.saturating_sub(1));
@@ -299,7 +299,11 @@ fn mail_that_others_flagged_as_deleted_survives() {
 fn a_lookalike_that_arrives_meanwhile_is_not_taken_for_a_copy() {
     let mut fixture = Fixture::imap(NEITHER);
     fixture.mailbox.moments_left = Some(0);
-    assert!(fixture.perform_on_all(&Act::Release, "Junk").is_err());
+    assert!(
+        fixture
+            .perform_on_all(&MailAction::Release, "Junk")
+            .is_err()
+    );
     fixture.dovecot().append("INBOX", [message(9)]);
     fixture.recover();
     assert_eq!(fixture.dovecot().messages("Junk", "UNDELETED").len(), 5);
@@ -310,7 +314,7 @@ fn a_refused_move_changes_nothing() {
     let quota = "mail_plugins = quota\nplugin {\n quota = maildir\n quota_rule = *:messages=6\n}";
     let mut fixture = Fixture::imap_with(NEITHER, quota);
     let before = fixture.snapshot();
-    assert!(failure(fixture.perform_on_all(&Act::Release, "Junk")).contains("Quota"));
+    assert!(failure(fixture.perform_on_all(&MailAction::Release, "Junk")).contains("Quota"));
     let mut selection = fixture.select("Junk", |index| index == 0);
     selection.ids.push(Id::Uid(999));
     assert!(failure(fixture.perform(&to("New"), &selection)).contains("UID 999"));
@@ -323,7 +327,7 @@ fn a_refused_move_changes_nothing() {
         &mut Files::open(&[]),
         &Store::in_memory().unwrap(),
         ACCOUNT,
-        &Act::Trash,
+        &MailAction::Trash,
         &selection,
     );
     assert!(failure(read_only).contains("read-only"));
@@ -359,7 +363,11 @@ fn undo_gets_past_what_others_have_changed() {
 fn an_action_in_progress_elsewhere_is_left_alone() {
     let mut fixture = Fixture::maildir();
     fixture.mailbox.moments_left = Some(1);
-    assert!(fixture.perform_on_all(&Act::Release, "Junk").is_err());
+    assert!(
+        fixture
+            .perform_on_all(&MailAction::Release, "Junk")
+            .is_err()
+    );
     let lock = fixture.store().try_lock_account(ACCOUNT).unwrap().unwrap();
     assert!(fixture.recover().is_empty());
     drop(lock);
@@ -374,7 +382,9 @@ fn repeating_an_interrupted_undo_takes_back_one_action() {
     let mut fixture = Fixture::maildir();
     fixture.perform_on_all(&to("Review"), "Junk").unwrap();
     let between = fixture.snapshot();
-    fixture.perform_on_all(&Act::Trash, "Review").unwrap();
+    fixture
+        .perform_on_all(&MailAction::Trash, "Review")
+        .unwrap();
     fixture.mailbox.moments_left = Some(1);
     assert!(fixture.undo().is_err());
     fixture.mailbox.moments_left = None;

@@ -6,7 +6,7 @@ use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 /// Of items that were used together, the later kinds are discarded first.
 #[derive(Clone, Copy)]
-pub enum Kind {
+pub enum ItemKind {
     Listing,
     Row,
     JsonLine,
@@ -14,17 +14,17 @@ pub enum Kind {
     Body,
 }
 
-const KINDS: [Kind; 5] = [
-    Kind::Listing,
-    Kind::Row,
-    Kind::JsonLine,
-    Kind::TextLine,
-    Kind::Body,
+const KINDS: [ItemKind; 5] = [
+    ItemKind::Listing,
+    ItemKind::Row,
+    ItemKind::JsonLine,
+    ItemKind::TextLine,
+    ItemKind::Body,
 ];
 const FOLDER_SHIFT: u32 = 36;
 
 /// The UID is inverted, because mail is read newest first and SQLite is best at appending.
-fn key(folder: i64, kind: Kind, uid: u32) -> i64 {
+fn key(folder: i64, kind: ItemKind, uid: u32) -> i64 {
     folder << FOLDER_SHIFT | (kind as i64) << 32 | i64::from(!uid)
 }
 
@@ -35,14 +35,14 @@ fn keys_of(folder: i64) -> [i64; 2] {
 
 /// A folder under one UIDVALIDITY.
 #[derive(Clone)]
-pub struct Shelf {
+pub struct FolderCache {
     cache: Cache,
     place: (String, String, u32),
 }
 
 impl Cache {
-    pub fn shelf(&self, account: &str, folder: &str, validity: u32) -> Shelf {
-        Shelf {
+    pub fn folder_cache(&self, account: &str, folder: &str, validity: u32) -> FolderCache {
+        FolderCache {
             cache: self.clone(),
             place: (account.into(), folder.into(), validity),
         }
@@ -81,7 +81,7 @@ impl Cache {
     }
 }
 
-impl Shelf {
+impl FolderCache {
     /// Looked up in every transaction, since another process may drop or rebuild it.
     fn id(&self, visit: &Visit) -> Result<Option<i64>> {
         let (account, name, validity) = &self.place;
@@ -92,14 +92,14 @@ impl Shelf {
             .optional()
     }
 
-    fn sealer(&self, kind: Kind, basis: u64) -> impl Fn(u32, &[u8]) -> i64 {
-        let seed = xxh3_64(format!("{:?} {} {basis}", self.place, kind as u8).as_bytes());
+    fn sealer(&self, kind: ItemKind, inputs: u64) -> impl Fn(u32, &[u8]) -> i64 {
+        let seed = xxh3_64(format!("{:?} {} {inputs}", self.place, kind as u8).as_bytes());
         move |uid, bytes| xxh3_64_with_seed(bytes, seed ^ u64::from(uid)).cast_signed()
     }
 
-    /// For each UID, what was stored on the same `basis` and is still whole.
-    pub fn get(&self, kind: Kind, basis: u64, uids: &[u32]) -> Vec<Option<Vec<u8>>> {
-        let (seal, mut used) = (self.sealer(kind, basis), Vec::new());
+    /// For each UID, what was stored on the same `inputs` and is still whole.
+    pub fn get(&self, kind: ItemKind, inputs: u64, uids: &[u32]) -> Vec<Option<Vec<u8>>> {
+        let (seal, mut used) = (self.sealer(kind, inputs), Vec::new());
         let found = self.cache.read(|visit| {
             let Some(folder) = self.id(visit)? else {
                 return Ok(None);
@@ -132,11 +132,11 @@ impl Shelf {
         found.flatten().unwrap_or_else(|| vec![None; uids.len()])
     }
 
-    /// Stores the items in one transaction. `basis` stands for all that they depend on besides the mail.
+    /// Stores the items in one transaction. `inputs` stands for all that they depend on besides the mail.
     pub fn put(
         &self,
-        kind: Kind,
-        basis: u64,
+        kind: ItemKind,
+        inputs: u64,
         items: impl IntoIterator<Item = (u32, impl AsRef<[u8]>)>,
     ) {
         let packed: Vec<_> = (items.into_iter())
@@ -145,7 +145,7 @@ impl Shelf {
         if packed.is_empty() {
             return;
         }
-        let (seal, (account, name, validity)) = (self.sealer(kind, basis), &self.place);
+        let (seal, (account, name, validity)) = (self.sealer(kind, inputs), &self.place);
         self.cache.write(|visit| {
             let sql = &visit.sql;
             let folder = match self.id(visit)? {

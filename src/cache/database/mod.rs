@@ -5,7 +5,7 @@ mod folder;
 #[cfg(test)]
 mod tests;
 
-pub use folder::{Kind, Shelf};
+pub use folder::{FolderCache, ItemKind};
 
 use anyhow::{Context, Result};
 use rusqlite::{Connection, ErrorCode, Transaction, TransactionBehavior};

@@ -4,7 +4,7 @@ pub mod folders;
 
 use self::folders::ServerFolders;
 use crate::{
-    config::{DeliveryRule, Fate},
+    config::{DeliveryAction, DeliveryRule},
     message::{Identity, Listed, registered_domain},
     text,
 };
@@ -188,12 +188,12 @@ fn delivery_rule(rule: &DeliveryRule, site: &Site) -> String {
         None if tests.is_empty() => tests.push(format!("exists {header}")),
         None => {}
     }
-    let fate = rule.fate();
-    let folder = match &fate {
-        Fate::Move(to) => Some(site.folders.resolve(to)),
-        Fate::Junk => Some(site.junk.into()),
-        Fate::Trash => Some(site.trash.into()),
-        Fate::Flag(_) | Fate::Keep => None,
+    let action = rule.action();
+    let folder = match &action {
+        DeliveryAction::Move(to) => Some(site.folders.resolve(to)),
+        DeliveryAction::Junk => Some(site.junk.into()),
+        DeliveryAction::Trash => Some(site.trash.into()),
+        DeliveryAction::Flag(_) | DeliveryAction::Keep => None,
     };
     let folder = folder.as_deref();
     if folder.is_some_and(|folder| {
@@ -203,8 +203,8 @@ fn delivery_rule(rule: &DeliveryRule, site: &Site) -> String {
     }) {
         tests.push(format!("not {}", on_list("allow")));
     }
-    let commands = match &fate {
-        Fate::Flag(flag) => vec![format!("addflag {}", quote(flag))],
+    let commands = match &action {
+        DeliveryAction::Flag(flag) => vec![format!("addflag {}", quote(flag))],
         _ => vec![folder.map_or("keep".into(), file_into), "stop".into()],
     };
     comment(&format!("From {}.", rule.title())) + &block("if", &all_of(&tests), &commands)

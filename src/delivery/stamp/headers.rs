@@ -2,7 +2,7 @@
 
 use crate::{
     explain::Explanation,
-    score::{Action, Hit, Score},
+    score::{BandAction, Hit, Score},
 };
 
 type Fields = Vec<(String, String)>;
@@ -26,7 +26,7 @@ pub fn of(explanation: &Explanation) -> Fields {
         .filter(|action| {
             matches!(
                 action,
-                Action::Hold | Action::Delete | Action::Bounce | Action::Alert
+                BandAction::Hold | BandAction::Delete | BandAction::Bounce | BandAction::Alert
             )
         })
         .collect();
@@ -63,7 +63,7 @@ fn whyspam(local: &Score) -> Fields {
             listed(local, |hit| format!("{}={}", hit.rule.name, hit.weight)).join(", "),
         )
     });
-    let warning = band.actions.contains(&Action::Warn).then(|| {
+    let warning = band.actions.contains(&BandAction::Warn).then(|| {
         field(
             "X-Whyspam-Warning",
             band.text.as_ref().unwrap_or(&band.name),
@@ -88,12 +88,12 @@ fn declude(explanation: &Explanation) -> Fields {
                 .unwrap_or_default()
         )
     };
-    let mut warnings = if band.actions == [Action::Ignore] {
+    let mut warnings = if band.actions == [BandAction::Ignore] {
         Vec::new()
     } else {
         listed(local, warning)
     };
-    if band.actions.contains(&Action::Warn) {
+    if band.actions.contains(&BandAction::Warn) {
         let low = band.from.unwrap_or(0.0);
         warnings.push(
             match local

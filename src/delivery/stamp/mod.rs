@@ -5,10 +5,10 @@ mod headers;
 mod notice;
 
 use crate::{
-    engine::{Engine, contained},
+    engine::{Engine, catch_panic},
     explain::Explanation,
     message::MAX_MESSAGE_BYTES,
-    score::Action,
+    score::BandAction,
 };
 use anyhow::{Context, Result};
 use base64::{Engine as _, engine::general_purpose::STANDARD};
@@ -27,12 +27,12 @@ impl Engine {
             "it is over the limit of 100 MB"
         );
         let explanation = self.explain(input.to_vec(), false)?;
-        contained(|| {
+        catch_panic(|| {
             let mut fields = headers::of(&explanation);
             let actions = &explanation.local.band().actions;
             if actions
                 .iter()
-                .any(|action| matches!(action, Action::Alert | Action::Bounce))
+                .any(|action| matches!(action, BandAction::Alert | BandAction::Bounce))
                 && let Some(name) =
                     notice::draft(&explanation, drafts).context("cannot save the notice")?
             {
@@ -100,7 +100,7 @@ fn edits(explanation: &Explanation) -> Vec<Edit> {
         .map(|start| (start..start, b"Old-".into()))
         .collect();
     let text = band.text.as_deref().unwrap_or(&band.name);
-    if band.actions.contains(&Action::Subject) && !message.subject().starts_with(text) {
+    if band.actions.contains(&BandAction::Subject) && !message.subject().starts_with(text) {
         let line = text.replace(['\r', '\n'], " ");
         let tag = if line.is_ascii() {
             line
@@ -126,8 +126,8 @@ fn edits(explanation: &Explanation) -> Vec<Edit> {
     let wanted = |action| band.actions.contains(&action).then_some(text);
     edits.extend(body::edits(
         message,
-        wanted(Action::Header),
-        wanted(Action::Footer),
+        wanted(BandAction::Header),
+        wanted(BandAction::Footer),
     ));
     edits
 }

@@ -1,6 +1,6 @@
 //! The notice of ALERT and BOUNCE. It stays a draft, because the sender of spam is usually forged.
 
-use crate::{explain::Explanation, private, score::Action, text};
+use crate::{explain::Explanation, private, score::BandAction, text};
 use anyhow::Result;
 use mail_builder::MessageBuilder;
 use std::path::Path;
@@ -13,7 +13,7 @@ pub fn draft(explanation: &Explanation, folder: &Path) -> Result<Option<String>>
     else {
         return Ok(None);
     };
-    let fate = if local.band().actions.contains(&Action::Bounce) {
+    let action = if local.band().actions.contains(&BandAction::Bounce) {
         "was not delivered"
     } else {
         "was delivered, but marked"
@@ -30,7 +30,7 @@ pub fn draft(explanation: &Explanation, folder: &Path) -> Result<Option<String>>
     });
     let subject = text::shorten(message.plain_subject(), 200);
     let body = format!(
-        "Your message “{subject}” {fate}, because a spam filter gave it {} points:\n\n{}",
+        "Your message “{subject}” {action}, because a spam filter gave it {} points:\n\n{}",
         local.rating.total,
         reasons.collect::<String>()
     );
@@ -43,7 +43,7 @@ pub fn draft(explanation: &Explanation, folder: &Path) -> Result<Option<String>>
     let notice = MessageBuilder::new()
         .from(format!("postmaster@{domain}"))
         .to(sender.address.as_str())
-        .subject(format!("Your message {fate}: {subject}"))
+        .subject(format!("Your message {action}: {subject}"))
         .header(
             "Auto-Submitted",
             mail_builder::headers::raw::Raw::new("auto-replied"),

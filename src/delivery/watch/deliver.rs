@@ -1,17 +1,17 @@
-//! Carrying out the rulings on one new message, unless the user has already spoken.
+//! Carrying out the rules that match one new message, unless the user has already spoken.
 
 use super::Watcher;
 use crate::{
-    actions::{self, Act, Selection},
-    config::Fate,
-    delivery::rules::{self, Ruling},
+    actions::{self, MailAction, Selection},
+    config::DeliveryAction,
+    delivery::rules::{self, RuleMatch},
     explain::Explanation,
     learn,
     mailbox::{
         DELETED, Digest, Disconnected, Entry, Folder, Id, Renumbered, Role, Unavailable,
         find_folder, has_flag,
     },
-    store::Sighting,
+    store::WatchedMessage,
 };
 use anyhow::Result;
 use xxhash_rust::xxh3::xxh3_64;
@@ -25,13 +25,13 @@ pub struct Delivery {
     pub score: f64,
     pub band: String,
     pub steps: Vec<Step>,
-    /// Why rulings on it were set aside.
+    /// Why its rules were set aside.
     pub spared: Option<&'static str>,
     pub notes: Vec<String>,
 }
 
 pub struct Step {
-    pub ruling: Ruling,
+    pub matched: RuleMatch,
     /// The folder that it moves the message to.
     pub to: Option<String>,
 }
@@ -54,15 +54,15 @@ impl Watcher<'_> {
         explanation: &Explanation,
     ) -> Result<Delivery> {
         let Explanation { message, local, .. } = explanation;
-        let junks = |fate: &Fate| {
-            let role = self.destination(fate).and_then(|folder| folder.role);
+        let junks = |action: &DeliveryAction| {
+            let role = self.destination(action).and_then(|folder| folder.role);
             matches!(role, Some(Role::Junk | Role::Trash))
         };
-        let steps = rules::rulings(&self.rules, explanation, junks)
+        let steps = rules::matches_of(&self.rules, explanation, junks)
             .into_iter()
-            .map(|ruling| Step {
-                to: self.destination(&ruling.fate).map(|folder| folder.name),
-                ruling,
+            .map(|matched| Step {
+                to: self.destination(&matched.action).map(|folder| folder.name),
+                matched,
             });
         let mut delivery = Delivery {
             folder: folder.name.clone(),
@@ -77,12 +77,12 @@ impl Watcher<'_> {
             spared: None,
             notes: Vec::new(),
         };
-        let acts: Vec<Act> = delivery.steps.iter().filter_map(Step::act).collect();
+        let acts: Vec<MailAction> = delivery.steps.iter().filter_map(Step::act).collect();
         if acts.is_empty() {
             return Ok(delivery);
         }
         let account = self.session.key.clone();
-        let seen = Sighting {
+        let seen = WatchedMessage {
             account: &account,
             folder: &folder.name,
             validity,
@@ -93,7 +93,7 @@ impl Watcher<'_> {
         delivery.spared = self.reason_to_spare(&seen, entry, learn::digest(message))?;
         if delivery.spared.is_some() {
             delivery.steps.clear();
-        } else if self.orders.apply {
+        } else if self.options.apply {
             let selection = Selection {
                 folder: folder.name.clone(),
                 validity,
@@ -104,7 +104,7 @@ impl Watcher<'_> {
             };
             self.session.store.record_delivery(&seen, None)?;
             for act in acts {
-                // Not `decide`: these are not the user's verdicts, and teach nothing.
+                // Not `perform_and_learn`: these are not the user's verdicts, and teach nothing.
                 let outcome = self.session.perform(&act, &selection);
                 if let Err(error) = &outcome
                     && (error.is::<Renumbered>() || error.is::<Unavailable>())
@@ -122,14 +122,14 @@ impl Watcher<'_> {
         Ok(delivery)
     }
 
-    /// The folder that a fate leads to, which may have yet to be created.
-    fn destination(&self, fate: &Fate) -> Option<Folder> {
+    /// The folder that an action leads to, which may have yet to be created.
+    fn destination(&self, action: &DeliveryAction) -> Option<Folder> {
         let with_role = |role| self.folders.iter().find(|folder| folder.role == Some(role));
-        let (existing, name, role) = match fate {
-            Fate::Flag(_) | Fate::Keep => return None,
-            Fate::Move(to) => (find_folder(&self.folders, to), to.as_str(), None),
-            Fate::Junk => (with_role(Role::Junk), "Junk", Some(Role::Junk)),
-            Fate::Trash => (with_role(Role::Trash), "Trash", Some(Role::Trash)),
+        let (existing, name, role) = match action {
+            DeliveryAction::Flag(_) | DeliveryAction::Keep => return None,
+            DeliveryAction::Move(to) => (find_folder(&self.folders, to), to.as_str(), None),
+            DeliveryAction::Junk => (with_role(Role::Junk), "Junk", Some(Role::Junk)),
+            DeliveryAction::Trash => (with_role(Role::Trash), "Trash", Some(Role::Trash)),
         };
         let name = name.into();
         Some(existing.cloned().unwrap_or(Folder { name, role }))
@@ -137,7 +137,7 @@ impl Watcher<'_> {
 
     fn reason_to_spare(
         &mut self,
-        seen: &Sighting,
+        seen: &WatchedMessage,
         entry: &Entry,
         digest: u64,
     ) -> Result<Option<&'static str>> {
@@ -145,7 +145,7 @@ impl Watcher<'_> {
         // A release moves first and marks afterwards, so one that is under way is waited for.
         let _lock = actions::wait_for_lock(store, seen.account)?;
         let mut flags = entry.flags.clone();
-        if self.orders.apply {
+        if self.options.apply {
             match mailbox
                 .trace(seen.folder, seen.validity, std::slice::from_ref(seen.id))?
                 .pop()
@@ -169,10 +169,10 @@ impl Watcher<'_> {
 
 impl Step {
     /// A move to Junk is a plain move: `$Junk` would pass for the user's verdict.
-    fn act(&self) -> Option<Act> {
-        match &self.ruling.fate {
-            Fate::Flag(flag) => Some(Act::Flag(flag.clone())),
-            _ => self.to.clone().map(|to| Act::Move { to }),
+    fn act(&self) -> Option<MailAction> {
+        match &self.matched.action {
+            DeliveryAction::Flag(flag) => Some(MailAction::Flag(flag.clone())),
+            _ => self.to.clone().map(|to| MailAction::Move { to }),
         }
     }
 }

@@ -10,7 +10,8 @@ use crate::{
     config::DeliveryRule,
     engine::Engine,
     mailbox::{
-        Digest, Disconnected, Entry, Folder, Listing, Lookout, Role, Stop, Unavailable, batches,
+        ChangeWaiter, Digest, Disconnected, Entry, Folder, Listing, Role, Stop, Unavailable,
+        batches,
     },
     message::Listed,
     session::Session,
@@ -25,7 +26,7 @@ use std::time::Duration;
 /// IDLE does not end when a postponed message is due, so until then the folder is polled.
 const POLL_WHILE_POSTPONED: Duration = Duration::from_secs(15);
 
-pub enum News {
+pub enum WatchEvent {
     Delivered(Delivery),
     /// About the watch itself.
     Note(String),
@@ -34,7 +35,7 @@ pub enum News {
 }
 
 #[derive(Clone, Copy)]
-pub struct Orders<'a> {
+pub struct WatchOptions<'a> {
     pub folder: &'a str,
     /// Without it, nothing in the mailbox changes.
     pub apply: bool,
@@ -48,23 +49,23 @@ pub struct Watcher<'a> {
     /// The lessons and lists that the engine is known to have.
     known: Option<((i64, i64), Vec<Listed>)>,
     rules: Vec<DeliveryRule>,
-    orders: Orders<'a>,
+    options: WatchOptions<'a>,
     folders: Vec<Folder>,
     bookmark: Option<Bookmark>,
-    lookout: Lookout,
+    waiter: ChangeWaiter,
     has_connected: bool,
     /// The last that was said about gaps in the listing.
     caveat: Option<String>,
 }
 
-type Tell<'a> = &'a dyn Fn(News);
+type Tell<'a> = &'a dyn Fn(WatchEvent);
 
 impl<'a> Watcher<'a> {
     pub fn new(
         workspace: &'a Workspace,
         session: Session,
         engine: Engine,
-        orders: Orders<'a>,
+        options: WatchOptions<'a>,
         stop: Stop,
     ) -> Result<Self> {
         let config = &workspace.config;
@@ -82,10 +83,10 @@ impl<'a> Watcher<'a> {
             engine,
             known: None,
             rules,
-            orders,
+            options,
             folders: Vec::new(),
             bookmark: None,
-            lookout: Lookout::new(config.watch.poll(), stop),
+            waiter: ChangeWaiter::new(config.watch.poll(), stop),
             has_connected: false,
             caveat: None,
         })
@@ -98,15 +99,17 @@ impl<'a> Watcher<'a> {
             let may_pass = error.is::<Disconnected>()
                 || error.is::<Unavailable>()
                 || error.is::<actions::Busy>();
-            if self.orders.once || !(self.has_connected || may_pass) {
+            if self.options.once || !(self.has_connected || may_pass) {
                 return Err(error);
             }
-            self.lookout.back_off(|delay| {
+            self.waiter.back_off(|delay| {
                 let cause = format!("{error:#}").replace("; try again", "");
                 let delay = text::count(delay.as_secs() as usize, "second");
-                tell(News::Note(format!("{cause}. Trying again in {delay}.")));
+                tell(WatchEvent::Note(format!(
+                    "{cause}. Trying again in {delay}."
+                )));
             });
-            if self.lookout.stop.is_raised() {
+            if self.waiter.stop.is_raised() {
                 break;
             }
             outcome = self.renew_secret().and_then(|()| self.follow(tell));
@@ -127,13 +130,13 @@ impl<'a> Watcher<'a> {
         self.folders = self.session.mailbox.folders()?;
         let folder = self
             .session
-            .choose_folder(&self.folders, Some(self.orders.folder))?;
-        if self.orders.apply {
+            .choose_folder(&self.folders, Some(self.options.folder))?;
+        if self.options.apply {
             for note in self.session.recover()? {
-                tell(News::Note(note));
+                tell(WatchEvent::Note(note));
             }
         }
-        if self.orders.once {
+        if self.options.once {
             return self.catch_up(&folder, tell);
         }
         let mut is_announced = false;
@@ -141,7 +144,7 @@ impl<'a> Watcher<'a> {
             self.catch_up(&folder, tell)?;
             self.has_connected = true;
             if !std::mem::replace(&mut is_announced, true) {
-                tell(News::Note(format!("Watching {}.", folder.name)));
+                tell(WatchEvent::Note(format!("Watching {}.", folder.name)));
             }
         }
         Ok(())
@@ -150,10 +153,10 @@ impl<'a> Watcher<'a> {
     /// Until there may be something to do. False if stopped.
     fn wait(&mut self, folder: &Folder) -> Result<bool> {
         let Some(pause) = self.bookmark.as_ref().and_then(Bookmark::next_try) else {
-            return (self.lookout).next_change(self.session.mailbox.as_mut(), &folder.name);
+            return (self.waiter).next_change(self.session.mailbox.as_mut(), &folder.name);
         };
-        self.lookout.stop.sleep(pause.min(POLL_WHILE_POSTPONED));
-        Ok(!self.lookout.stop.is_raised())
+        self.waiter.stop.sleep(pause.min(POLL_WHILE_POSTPONED));
+        Ok(!self.waiter.stop.is_raised())
     }
 
     fn bookmark_key(&self, folder: &Folder) -> String {
@@ -162,7 +165,7 @@ impl<'a> Watcher<'a> {
 
     /// A run that only reports keeps its progress to itself, so `--apply` starts where that run did.
     fn advance(&mut self, folder: &Folder, bookmark: &Bookmark) -> Result<()> {
-        if self.orders.apply && self.bookmark.as_ref() != Some(bookmark) {
+        if self.options.apply && self.bookmark.as_ref() != Some(bookmark) {
             self.save(folder, bookmark)?;
         }
         self.bookmark = Some(bookmark.clone());
@@ -177,7 +180,7 @@ impl<'a> Watcher<'a> {
     /// The bookmark, and a listing that holds at least everything after it.
     fn look(&mut self, folder: &Folder, tell: Tell) -> Result<(Bookmark, Listing)> {
         // Another process may have moved it on.
-        if self.orders.apply || self.bookmark.is_none() {
+        if self.options.apply || self.bookmark.is_none() {
             let stored = self.session.store.setting(&self.bookmark_key(folder))?;
             self.bookmark = stored.and_then(|json| serde_json::from_str(&json).ok());
         }
@@ -187,7 +190,7 @@ impl<'a> Watcher<'a> {
             let bookmark = Bookmark::at_end_of(&listing);
             self.save(folder, &bookmark)?;
             let held = text::count(listing.entries.len(), "message");
-            tell(News::Note(format!(
+            tell(WatchEvent::Note(format!(
                 "First look at {name}: leaving the {held} in it alone. Mail counts as new from now on."
             )));
             return Ok((bookmark, listing));
@@ -200,7 +203,7 @@ impl<'a> Watcher<'a> {
             return Ok((bookmark, listing));
         }
         let renumbered = bookmark.renumbered(&listing);
-        tell(News::Note(match renumbered {
+        tell(WatchEvent::Note(match renumbered {
             Some(_) => {
                 format!("The server has renumbered {name}, so arrival times decide what is new.")
             }
@@ -219,7 +222,7 @@ impl<'a> Watcher<'a> {
         let (mut bookmark, listing) = self.look(folder, tell)?;
         self.mention_gaps(folder, &bookmark, &listing, tell);
         // Whoever starts each run with `--once` sets the pace of its tries.
-        let is_due = |id| self.orders.once || !bookmark.is_resting(id);
+        let is_due = |id| self.options.once || !bookmark.is_resting(id);
         let new = (listing.entries.iter())
             .filter(|entry| bookmark.is_new(&entry.id) && is_due(&entry.id));
         let mut new: Vec<Entry> = new.cloned().collect();
@@ -242,7 +245,7 @@ impl<'a> Watcher<'a> {
                 })
                 .collect();
             for (entry, digest, explanation) in explained {
-                if self.lookout.stop.is_raised() {
+                if self.waiter.stop.is_raised() {
                     return Ok(());
                 }
                 let is_unread = explanation.is_err();
@@ -250,25 +253,25 @@ impl<'a> Watcher<'a> {
                     self.deliver(folder, listing.validity, &entry, digest, &explanation)
                 });
                 let stays = format!("{} stays in {}", entry.id, folder.name);
-                let news = match delivered {
+                let event = match delivered {
                     Ok(delivery) => {
                         bookmark.pass(&entry);
-                        News::Delivered(delivery)
+                        WatchEvent::Delivered(delivery)
                     }
                     Err(error) if deliver::stops_the_round(&error) => return Err(error),
                     Err(error) if is_unread || error.is::<Unavailable>() => {
-                        News::Trouble(match bookmark.postpone(&entry) {
+                        WatchEvent::Trouble(match bookmark.postpone(&entry) {
                             true => format!("{stays} for now, and will be tried again: {error:#}"),
                             false => format!("{stays} after {MAX_TRIES} tries: {error:#}"),
                         })
                     }
                     Err(error) => {
                         bookmark.pass(&entry);
-                        News::Trouble(format!("{stays}: {error:#}"))
+                        WatchEvent::Trouble(format!("{stays}: {error:#}"))
                     }
                 };
                 self.advance(folder, &bookmark)?;
-                tell(news);
+                tell(event);
             }
             waiting = rest;
         }
@@ -289,7 +292,7 @@ impl<'a> Watcher<'a> {
         if caveat != self.caveat {
             caveat
                 .iter()
-                .for_each(|text| tell(News::Note(text.clone())));
+                .for_each(|text| tell(WatchEvent::Note(text.clone())));
             self.caveat = caveat;
         }
     }

@@ -105,7 +105,7 @@ impl<S: Write> Write for Idler<S> {
 impl Connection {
     /// From the folder's validity and its last message's position and UID. It leaves the folder
     /// open, so the server owes this connection news of whatever happens next.
-    pub fn pulse(&mut self, folder: &str) -> Result<u64> {
+    pub fn change_token(&mut self, folder: &str) -> Result<u64> {
         let selected = self.select(folder, Access::Read)?;
         let mut signs = vec![selected.validity];
         if !selected.is_empty() {

@@ -209,12 +209,12 @@ impl Mailbox for Imap {
         self.retrying(|connection| connection.list_after(folder, last))
     }
 
-    fn twin(&self) -> Option<Box<dyn Mailbox>> {
+    fn second_handle(&self) -> Option<Box<dyn Mailbox>> {
         Some(Box::new(self.another()))
     }
 
-    fn pulse(&mut self, folder: &str) -> Result<u64> {
-        self.retrying(|connection| connection.pulse(folder))
+    fn change_token(&mut self, folder: &str) -> Result<u64> {
+        self.retrying(|connection| connection.change_token(folder))
     }
 
     fn idle(&mut self, stop: &Stop) -> Result<Idle> {

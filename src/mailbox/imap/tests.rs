@@ -213,13 +213,13 @@ fn mail_that_comes_just_before_idle_is_heard_of_and_a_restart_is_no_change() {
     let mut dovecot = Dovecot::start(Options::default());
     dovecot.append("INBOX", [message(1)]);
     let mut imap = dovecot.imap();
-    let before = imap.pulse("INBOX").unwrap();
+    let before = imap.change_token("INBOX").unwrap();
     dovecot.append("INBOX", [message(2)]);
     assert!(matches!(imap.idle(&Stop::default()), Ok(Idle::News)));
-    let after = imap.pulse("INBOX").unwrap();
+    let after = imap.change_token("INBOX").unwrap();
     assert_ne!(before, after);
     dovecot.restart(|_| {});
-    assert_eq!(imap.pulse("INBOX").unwrap(), after);
+    assert_eq!(imap.change_token("INBOX").unwrap(), after);
     let mut count_after = |uid| imap.list_after("INBOX", uid).unwrap().entries.len();
     assert_eq!([0, 1, 2].map(&mut count_after), [2, 1, 0]);
 }

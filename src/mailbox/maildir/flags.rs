@@ -38,12 +38,12 @@ pub fn join(unique: &str, letters: &BTreeSet<char>) -> String {
 }
 
 /// One folder's letters. Its `dovecot-keywords` file gives `a` to `z` their meanings.
-pub struct Alphabet {
+pub struct KeywordTable {
     folder: PathBuf,
     keywords: BTreeMap<u8, String>,
 }
 
-impl Alphabet {
+impl KeywordTable {
     pub fn read(folder: &Path) -> Result<Self> {
         let path = folder.join(KEYWORDS_FILE);
         let bytes = match fs::read(&path) {

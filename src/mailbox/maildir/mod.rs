@@ -17,7 +17,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 use anyhow::{Context, Result, ensure};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use self::flags::Alphabet;
+use self::flags::KeywordTable;
 pub(super) use self::layout::is_folder;
 use super::{
     Checkpoint, DELETED, Entry, Folder, Id, Listing, Mailbox, Trace, Transfer, folders, has_flag,
@@ -96,11 +96,11 @@ impl Maildir {
     }
 
     /// Reads a folder as it is now.
-    fn scan(&mut self, folder: &str) -> Result<(&Index, Alphabet)> {
+    fn scan(&mut self, folder: &str) -> Result<(&Index, KeywordTable)> {
         let directory = self.directory(folder)?;
         let index = self.indexes.entry(folder.to_owned()).or_default();
         *index = read_index(&directory)?;
-        Ok((index, Alphabet::read(&directory)?))
+        Ok((index, KeywordTable::read(&directory)?))
     }
 
     fn read(&self, folder: &str, id: &Id) -> Result<Vec<u8>> {
@@ -111,10 +111,10 @@ impl Maildir {
     }
 
     fn traces(&mut self, folder: &str, wanted: impl Fn(&Id) -> bool) -> Result<Vec<Trace>> {
-        let (index, alphabet) = self.scan(folder)?;
+        let (index, keyword_table) = self.scan(folder)?;
         let files = index.iter().filter(|(id, _)| wanted(id));
         let traces = files
-            .filter_map(|(id, path)| entry(id, path, &alphabet))
+            .filter_map(|(id, path)| entry(id, path, &keyword_table))
             .map(|entry| Trace {
                 fingerprint: xxh3_64_with_seed(
                     &entry.arrived.unwrap_or(0).to_le_bytes(),
@@ -150,11 +150,11 @@ impl Mailbox for Maildir {
     }
 
     fn list(&mut self, folder: &str) -> Result<Listing> {
-        let (index, alphabet) = self.scan(folder)?;
+        let (index, keyword_table) = self.scan(folder)?;
         let all = index
             .iter()
             .rev()
-            .filter_map(|(id, path)| entry(id, path, &alphabet));
+            .filter_map(|(id, path)| entry(id, path, &keyword_table));
         let mut entries: Vec<Entry> = all
             .filter(|entry| !has_flag(&entry.flags, DELETED))
             .collect();
@@ -178,11 +178,11 @@ impl Mailbox for Maildir {
         Ok(bodies)
     }
 
-    fn twin(&self) -> Option<Box<dyn Mailbox>> {
+    fn second_handle(&self) -> Option<Box<dyn Mailbox>> {
         Some(Box::new(Self::open(&self.root).ok()?))
     }
 
-    fn pulse(&mut self, folder: &str) -> Result<u64> {
+    fn change_token(&mut self, folder: &str) -> Result<u64> {
         let paths = self.scan(folder)?.0.values();
         Ok(paths.fold(0, |seed, path| {
             xxh3_64_with_seed(path.as_os_str().as_encoded_bytes(), seed)
@@ -235,15 +235,15 @@ impl Mailbox for Maildir {
         since: Checkpoint,
     ) -> Result<Transfer> {
         let target = self.directory(to)?;
-        let mut target_alphabet = Alphabet::read(&target)?;
-        let (index, alphabet) = self.scan(folder)?;
+        let mut target_keywords = KeywordTable::read(&target)?;
+        let (index, keyword_table) = self.scan(folder)?;
         let mut moved = Vec::new();
         for (id, path) in ids.iter().filter_map(|id| index.get_key_value(id)) {
             let (unique, old_letters) = name_parts(path);
             let mut letters = BTreeSet::new();
             for letter in old_letters.chars() {
-                letters.insert(match alphabet.flag(letter) {
-                    Some(flag) => target_alphabet
+                letters.insert(match keyword_table.flag(letter) {
+                    Some(flag) => target_keywords
                         .assign(flag)?
                         .with_context(|| format!("{to} has no room for the keyword {flag}"))?,
                     None => letter,
@@ -274,11 +274,11 @@ impl Mailbox for Maildir {
         on: bool,
     ) -> Result<bool> {
         let cur = self.directory(folder)?.join("cur");
-        let (index, mut alphabet) = self.scan(folder)?;
+        let (index, mut keyword_table) = self.scan(folder)?;
         let letter = if on {
-            alphabet.assign(flag)?
+            keyword_table.assign(flag)?
         } else {
-            alphabet.letter(flag)
+            keyword_table.letter(flag)
         };
         let Some(letter) = letter else {
             return Ok(!on);
@@ -324,7 +324,7 @@ fn name_parts(path: &Path) -> (&str, &str) {
     )
 }
 
-fn entry(id: &Id, path: &Path, alphabet: &Alphabet) -> Option<Entry> {
+fn entry(id: &Id, path: &Path, keyword_table: &KeywordTable) -> Option<Entry> {
     let metadata = fs::metadata(path).ok().filter(fs::Metadata::is_file)?;
     let modified = metadata
         .modified()
@@ -334,7 +334,7 @@ fn entry(id: &Id, path: &Path, alphabet: &Alphabet) -> Option<Entry> {
         id: id.clone(),
         size: metadata.len(),
         arrived: modified.map(|time| time.as_second()),
-        flags: alphabet.flags(name_parts(path).1),
+        flags: keyword_table.flags(name_parts(path).1),
     })
 }
 

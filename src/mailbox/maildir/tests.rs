@@ -98,9 +98,9 @@ fn a_keyword_gets_its_letter_under_dovecots_lock() {
         let time = fs::metadata(&keywords).unwrap().modified().unwrap();
         time.duration_since(UNIX_EPOCH).unwrap().as_secs()
     };
-    let mut alphabet = Alphabet::read(root.path()).unwrap();
+    let mut keyword_table = KeywordTable::read(root.path()).unwrap();
     let lock = dotlock::Dotlock::take(root.path(), Duration::ZERO).unwrap();
-    let assigning = std::thread::spawn(move || alphabet.assign("$Review").unwrap());
+    let assigning = std::thread::spawn(move || keyword_table.assign("$Review").unwrap());
     std::thread::sleep(Duration::from_millis(200));
     assert!(!keywords.exists());
     fs::write(&keywords, "0 Receipts\n").unwrap();

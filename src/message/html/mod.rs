@@ -5,7 +5,7 @@ mod tests;
 
 use super::{
     link::{Link, LinkKind, MAX_LINKS},
-    style::{Look, Sheet},
+    style::{ComputedStyle, Sheet},
 };
 use html5gum::{
     Span, Tokenizer,
@@ -171,7 +171,7 @@ fn has_case(c: char) -> bool {
 
 struct Element {
     name: &'static str,
-    look: Look,
+    look: ComputedStyle,
     unread: bool,
     preformatted: bool,
     tables: usize,
@@ -182,7 +182,7 @@ struct Element {
 struct Tag {
     name: &'static str,
     kind: Option<Kind>,
-    look: Option<Look>,
+    look: Option<ComputedStyle>,
     attribute: Vec<u8>,
     target: String,
     alt: String,
@@ -235,8 +235,10 @@ impl Page<'_> {
         }
     }
 
-    fn look(&self) -> Look {
-        self.open.last().map_or(Look::PAGE, |element| element.look)
+    fn look(&self) -> ComputedStyle {
+        self.open
+            .last()
+            .map_or(ComputedStyle::PAGE, |element| element.look)
     }
 
     fn begin_tag(&mut self, written: &[u8]) {

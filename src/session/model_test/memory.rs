@@ -13,13 +13,13 @@ use std::{
 use xxhash_rust::xxh3::xxh3_64;
 
 #[derive(Default)]
-pub struct Shelf {
+pub struct FolderCache {
     validity: u32,
     last_uid: u32,
     pub messages: Vec<Found>,
 }
 
-impl Shelf {
+impl FolderCache {
     pub fn add(&mut self, text: String, flags: Vec<String>) -> Id {
         self.last_uid += 1;
         self.messages.push(Found {
@@ -59,7 +59,7 @@ impl Shelf {
 
 pub struct Server {
     pub traits: Traits,
-    pub folders: BTreeMap<String, Shelf>,
+    pub folders: BTreeMap<String, FolderCache>,
     last_validity: u32,
     cut: Option<Cut>,
     /// Requests since the first that changed mail.
@@ -69,11 +69,11 @@ pub struct Server {
 
 impl Server {
     /// Created if need be.
-    pub fn folder(&mut self, name: &str) -> &mut Shelf {
+    pub fn folder(&mut self, name: &str) -> &mut FolderCache {
         self.last_validity += 1;
-        let empty = Shelf {
+        let empty = FolderCache {
             validity: self.last_validity,
-            ..Shelf::default()
+            ..FolderCache::default()
         };
         self.folders.entry(name.into()).or_insert(empty)
     }
@@ -83,16 +83,16 @@ impl Server {
         (self.cut, self.passed, self.is_down) = (cut, 0, false);
     }
 
-    fn open(&mut self, folder: &str, validity: Option<u32>) -> Result<&mut Shelf> {
-        let shelf = self
+    fn open(&mut self, folder: &str, validity: Option<u32>) -> Result<&mut FolderCache> {
+        let folder_cache = self
             .folders
             .get_mut(folder)
             .with_context(|| format!("cannot open {folder}"))?;
         ensure!(
-            validity.is_none_or(|validity| validity == shelf.validity),
+            validity.is_none_or(|validity| validity == folder_cache.validity),
             Renumbered(folder.into())
         );
-        Ok(shelf)
+        Ok(folder_cache)
     }
 }
 
@@ -173,8 +173,8 @@ impl Mailbox for Memory {
 
     fn list(&mut self, folder: &str) -> Result<Listing> {
         self.read(|server| {
-            let shelf = server.open(folder, None)?;
-            let live = shelf
+            let folder_cache = server.open(folder, None)?;
+            let live = folder_cache
                 .messages
                 .iter()
                 .rev()
@@ -186,7 +186,7 @@ impl Mailbox for Memory {
                 flags: message.flags.clone(),
             });
             Ok(Listing {
-                validity: shelf.validity,
+                validity: folder_cache.validity,
                 entries: entries.collect(),
                 ..Listing::default()
             })
@@ -195,9 +195,9 @@ impl Mailbox for Memory {
 
     fn fetch(&mut self, folder: &str, validity: u32, ids: &[Id]) -> Result<Vec<Result<Vec<u8>>>> {
         self.read(|server| {
-            let shelf = server.open(folder, Some(validity))?;
+            let folder_cache = server.open(folder, Some(validity))?;
             let body = |id: &Id| {
-                let message = shelf
+                let message = folder_cache
                     .messages
                     .iter()
                     .find(|message| Id::Uid(message.uid) == *id);
@@ -234,10 +234,10 @@ impl Mailbox for Memory {
 
     fn checkpoint(&mut self, folder: &str) -> Result<Checkpoint> {
         self.read(|server| {
-            let shelf = server.open(folder, None)?;
+            let folder_cache = server.open(folder, None)?;
             Ok(Checkpoint {
-                validity: shelf.validity,
-                cursor: shelf.last_uid + 1,
+                validity: folder_cache.validity,
+                cursor: folder_cache.last_uid + 1,
             })
         })
     }

@@ -11,7 +11,7 @@ use self::{
 };
 use super::Session;
 use crate::{
-    actions::{Act, Selection},
+    actions::{MailAction, Selection},
     mailbox::{Disconnected, Id, Listing, batches},
     store::Earlier,
 };
@@ -93,15 +93,15 @@ impl World for InProcess {
         server
             .folders
             .iter()
-            .map(|(name, shelf)| (name.clone(), shelf.messages.clone()))
+            .map(|(name, folder_cache)| (name.clone(), folder_cache.messages.clone()))
             .collect()
     }
 
     fn deliver(&mut self, folder: &str, messages: &[String]) {
         let mut server = self.memory.server();
-        let shelf = server.folder(folder);
+        let folder_cache = server.folder(folder);
         for text in messages {
-            shelf.add(text.clone(), Vec::new());
+            folder_cache.add(text.clone(), Vec::new());
         }
     }
 
@@ -149,17 +149,17 @@ impl World for InProcess {
         cut: Option<Cut>,
     ) -> Result<(), Failure> {
         let act = match action {
-            Action::Release => Act::Release,
-            Action::Junk => Act::MarkSpam,
-            Action::Trash => Act::Trash,
-            Action::Move => Act::Move {
+            Action::Release => MailAction::Release,
+            Action::Junk => MailAction::MarkSpam,
+            Action::Trash => MailAction::Trash,
+            Action::Move => MailAction::Move {
                 to: "Review".into(),
             },
-            Action::Mark => Act::MarkForReview,
+            Action::Mark => MailAction::MarkForReview,
         };
         self.run(cut, |session| {
             let selection = select(session, folder, uids)?;
-            session.decide(&act, &selection).map(drop)
+            session.perform_and_learn(&act, &selection).map(drop)
         })
     }
 

@@ -1,6 +1,6 @@
 //! One account: its login, what its server can do, and its folders.
 
-use super::Report;
+use super::Checklist;
 use crate::{
     config::Account,
     mailbox::{Disconnected, Imap, Mailbox, Maildir, Role, Unavailable, hidden_folder_advice},
@@ -34,7 +34,7 @@ const FOLDERS: [(Role, &str, &str); 4] = [
     ),
 ];
 
-pub fn examine(name: &str, account: &Account, typed: Option<Secret>, report: &mut Report) {
+pub fn examine(name: &str, account: &Account, typed: Option<Secret>, report: &mut Checklist) {
     report.begin(format!("Account {name}"));
     let fix = format!("The settings are under [accounts.{name}] in the config.");
     if let Some(root) = &account.maildir {
@@ -72,7 +72,7 @@ fn log_in(
     account: &Account,
     typed: Option<Secret>,
     fix: &str,
-    report: &mut Report,
+    report: &mut Checklist,
 ) -> Option<Imap> {
     let server = report.require("login", account.server(typed), fix)?;
     let means = match server.credential {
@@ -108,12 +108,12 @@ fn fix_for(error: &anyhow::Error) -> &'static str {
     }
 }
 
-fn require<T>(check: &str, result: anyhow::Result<T>, report: &mut Report) -> Option<T> {
+fn require<T>(check: &str, result: anyhow::Result<T>, report: &mut Checklist) -> Option<T> {
     let fix = result.as_ref().err().map_or("", fix_for);
     report.require(check, result, fix)
 }
 
-fn folders(mailbox: &mut dyn Mailbox, report: &mut Report) {
+fn folders(mailbox: &mut dyn Mailbox, report: &mut Checklist) {
     let Some(folders) = require("folders", mailbox.folders(), report) else {
         return;
     };

@@ -1,6 +1,6 @@
 //! What lies on this computer: the config, the user's own files and the store.
 
-use super::{Report, Scope};
+use super::{Checklist, Scope};
 use crate::{
     config::Home,
     explain::Catalog,
@@ -14,7 +14,7 @@ use std::collections::BTreeMap;
 
 const MEND: &str = "Correct the file, or move it away to use what is built in.";
 
-pub fn config(home: Home, report: &mut Report) -> Option<Workspace> {
+pub fn config(home: Home, report: &mut Checklist) -> Option<Workspace> {
     let path = home.config_file();
     let fix = "Correct it and run this again: the other checks depend on the config.";
     let workspace = report.require("config", Workspace::open(home), fix)?;
@@ -40,7 +40,7 @@ pub fn config(home: Home, report: &mut Report) -> Option<Workspace> {
 }
 
 /// Returns the profile in use, if it loads.
-pub fn user_files(workspace: &Workspace, scope: &Scope, report: &mut Report) -> Option<Profile> {
+pub fn user_files(workspace: &Workspace, scope: &Scope, report: &mut Checklist) -> Option<Profile> {
     let (assets, config) = (&workspace.assets, &workspace.config);
     let name = scope
         .profile
@@ -78,7 +78,7 @@ pub fn user_files(workspace: &Workspace, scope: &Scope, report: &mut Report) -> 
         MEND,
     );
     if report
-        .require("screen", (scope.load_looks)(workspace), MEND)
+        .require("screen", (scope.load_theme_and_keys)(workspace), MEND)
         .is_some()
     {
         report.ok("screen", "the themes and keys load");
@@ -87,7 +87,7 @@ pub fn user_files(workspace: &Workspace, scope: &Scope, report: &mut Report) -> 
 }
 
 #[cfg(unix)]
-pub fn permissions(workspace: &Workspace, report: &mut Report) {
+pub fn permissions(workspace: &Workspace, report: &mut Checklist) {
     use std::{os::unix::fs::PermissionsExt, path::Path};
 
     let allows = |path: &Path, bits: u32| {
@@ -123,7 +123,7 @@ pub fn permissions(workspace: &Workspace, report: &mut Report) {
     }
 }
 
-pub fn store(workspace: &Workspace, report: &mut Report) {
+pub fn store(workspace: &Workspace, report: &mut Checklist) {
     report.begin("Data");
     let model = workspace.store().and_then(|store| {
         store.verify()?;
@@ -147,7 +147,7 @@ pub fn store(workspace: &Workspace, report: &mut Report) {
     }
 }
 
-pub fn spamassassin(workspace: &Workspace, report: &mut Report) {
+pub fn spamassassin(workspace: &Workspace, report: &mut Checklist) {
     report.begin("SpamAssassin");
     let rules = match workspace.installed.rules() {
         Ok(rules) => rules,

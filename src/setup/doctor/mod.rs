@@ -1,6 +1,6 @@
 //! Checking that everything whyspam relies on works. It changes no mail and sends none.
 //!
-//! A section is a function that takes the `Workspace` and a [`Report`]; [`examine`] lists them.
+//! A section is a function that takes the `Workspace` and a [`Checklist`]; [`examine`] lists them.
 
 mod account;
 mod local;
@@ -31,12 +31,12 @@ pub struct Finding {
 }
 
 /// Hands on each finding as it is made, since a dead server keeps the next one waiting.
-pub struct Report<'s> {
+pub struct Checklist<'s> {
     section: String,
     show: &'s mut dyn FnMut(Finding),
 }
 
-impl<'s> Report<'s> {
+impl<'s> Checklist<'s> {
     pub fn new(show: &'s mut dyn FnMut(Finding)) -> Self {
         Self {
             section: String::new(),
@@ -80,11 +80,11 @@ pub struct Scope<'a> {
     pub profile: Option<&'a str>,
     pub offline: bool,
     /// Loads the themes and keys, which only the screen knows how to do.
-    pub load_looks: fn(&Workspace) -> Result<()>,
+    pub load_theme_and_keys: fn(&Workspace) -> Result<()>,
 }
 
 /// Everything but the accounts. `None` if the config is broken, as the rest depends on it.
-pub fn examine(home: Home, scope: &Scope, report: &mut Report) -> Option<Workspace> {
+pub fn examine(home: Home, scope: &Scope, report: &mut Checklist) -> Option<Workspace> {
     report.begin("Settings");
     let workspace = local::config(home, report)?.offline_if(scope.offline);
     let profile = local::user_files(&workspace, scope, report);

@@ -1,9 +1,9 @@
 //! What scoring asks of others: clamd, the resolver and the DNS lists.
 
-use super::Report;
+use super::Checklist;
 use crate::{dns::ListHealth, engine::clamd::Clamd, score::Profile, workspace::Workspace};
 
-pub fn clamd(workspace: &Workspace, report: &mut Report) {
+pub fn clamd(workspace: &Workspace, report: &mut Checklist) {
     let Some(address) = &workspace.config.clamd else {
         return;
     };
@@ -18,7 +18,7 @@ pub fn clamd(workspace: &Workspace, report: &mut Report) {
     }
 }
 
-pub fn dns(workspace: &Workspace, profile: Option<&Profile>, report: &mut Report) {
+pub fn dns(workspace: &Workspace, profile: Option<&Profile>, report: &mut Checklist) {
     report.begin("DNS");
     let fix = "Correct [dns] in the config.";
     let Some(resolver) = report.require("resolver", workspace.resolver(), fix) else {

@@ -1,5 +1,5 @@
 use super::*;
-use crate::{learn::campaign::Signature, message::Message, score::Rating};
+use crate::{learn::campaign::CampaignSignature, message::Message, score::Rating};
 
 fn row(uid: u32, text: u8, from: &str, total: f64) -> Row {
     let word = char::from(b'a' + text);
@@ -23,7 +23,7 @@ fn row(uid: u32, text: u8, from: &str, total: f64) -> Row {
         band: 0,
         leaning,
     });
-    row.signature = Some(Signature::of(&message));
+    row.signature = Some(CampaignSignature::of(&message));
     row
 }
 

@@ -5,7 +5,7 @@ mod reports;
 mod rules;
 
 use super::{
-    Looks, keys,
+    ThemeAndKeys, keys,
     state::{App, Loading},
     view,
     worker::{Event, Request, Worker},
@@ -25,14 +25,14 @@ struct Screen {
 
 impl Screen {
     fn new(width: u16, height: u16) -> Self {
-        let (workspace, folder) = Workspace::demo().unwrap();
+        let (workspace, folder) = crate::setup::demo::workspace().unwrap();
         let engine = Engine::new(&workspace, None).unwrap();
         let session =
             Session::for_account(&workspace, workspace.config.account(None).unwrap().1, None)
                 .unwrap();
         let ((news, events), (requests, orders)) = (mpsc::channel(), mpsc::channel());
         let app = App::new(
-            Looks::load(&workspace).unwrap(),
+            ThemeAndKeys::load(&workspace).unwrap(),
             &workspace,
             engine.profile.clone(),
             Size::new(width, height),

@@ -1,7 +1,7 @@
 //! Filling the pickers, and carrying out what is picked.
 
 use crate::{
-    actions::Act,
+    actions::MailAction,
     tui::{
         actions::ACTIONS,
         list::Order,
@@ -26,7 +26,12 @@ impl App {
 
     pub fn pick_action(&mut self) {
         let entries = ACTIONS.iter().map(|spec| {
-            let keys: Vec<_> = self.looks.keymap.keys(spec.action).take(2).collect();
+            let keys: Vec<_> = self
+                .theme_and_keys
+                .keymap
+                .keys(spec.action)
+                .take(2)
+                .collect();
             Entry::new(keys.join(" "), spec.help, Choice::Run(spec.action))
         });
         self.popup = Some(Popup::Picker(Picker::new(
@@ -105,12 +110,16 @@ impl App {
 
     pub fn pick_theme(&mut self) {
         let themes = self
-            .looks
+            .theme_and_keys
             .themes
             .iter()
             .enumerate()
             .map(|(index, theme)| (theme.name.clone(), Choice::Theme(index)));
-        self.pick("Theme", themes.collect(), Choice::Theme(self.looks.theme));
+        self.pick(
+            "Theme",
+            themes.collect(),
+            Choice::Theme(self.theme_and_keys.theme),
+        );
     }
 
     pub fn choose(&mut self, choice: Choice) {
@@ -125,13 +134,13 @@ impl App {
                 });
             }
             Choice::OpenAccount(name) => self.requests.push(Request::Connect(name, None)),
-            Choice::MoveTo(to) => self.act(Act::Move { to }),
+            Choice::MoveTo(to) => self.act(MailAction::Move { to }),
             Choice::Profile(name) => self.requests.push(Request::UseProfile(name)),
             Choice::Theme(index) => {
-                self.looks.theme = index;
+                self.theme_and_keys.theme = index;
                 self.say(format!(
                     "To keep it, put theme = \"{}\" under [screen] in the config.",
-                    self.looks.themes[index].name
+                    self.theme_and_keys.themes[index].name
                 ));
             }
             Choice::ReviewAs(style) => {

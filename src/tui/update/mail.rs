@@ -1,7 +1,7 @@
 //! Actions on mail. Rows leave the list at once, and come back if the server refuses.
 
 use crate::{
-    actions::{Act, Selection},
+    actions::{MailAction, Selection},
     mailbox::Role,
     session::{JUNK_MOVE_WARNING, ReviewStyle},
     tui::{
@@ -37,15 +37,15 @@ impl App {
         })
     }
 
-    pub fn act(&mut self, act: Act) {
+    pub fn act(&mut self, act: MailAction) {
         let Some(selection) = self.changeable() else {
             return;
         };
         let stays = match &act {
-            Act::MarkForReview | Act::Flag(_) => true,
-            Act::Release => self.role() == Some(Role::Inbox),
-            Act::MarkSpam => self.role() == Some(Role::Junk),
-            Act::Trash | Act::Move { .. } => false,
+            MailAction::MarkForReview | MailAction::Flag(_) => true,
+            MailAction::Release => self.role() == Some(Role::Inbox),
+            MailAction::MarkSpam => self.role() == Some(Role::Junk),
+            MailAction::Trash | MailAction::Move { .. } => false,
         };
         let leaving = if stays {
             Vec::new()
@@ -71,7 +71,7 @@ impl App {
         }
         match self.connection.review_style {
             Some(ReviewStyle::InPlace) if self.role() == Some(Role::Junk) => {
-                self.act(Act::MarkForReview)
+                self.act(MailAction::MarkForReview)
             }
             None if self.role() == Some(Role::Junk) => {
                 let answers = vec![
@@ -92,7 +92,7 @@ impl App {
                     answers,
                 }));
             }
-            _ => self.act(Act::Move { to }),
+            _ => self.act(MailAction::Move { to }),
         }
     }
 }

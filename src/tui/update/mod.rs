@@ -15,9 +15,9 @@ use super::{
     layout::Pane,
     popup::{self, Popup},
     state::App,
-    worker::{Errand, Purpose, Request},
+    worker::{Purpose, ReportRequest, Request},
 };
-use crate::{actions::Act, net::Secret, report::Kind};
+use crate::{actions::MailAction, net::Secret, report::Kind};
 use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 
 impl App {
@@ -27,7 +27,7 @@ impl App {
             Some(popup) => self.press_in(popup, key),
             None if self.overview.is_some() => self.press_in_overview(key),
             None => self
-                .looks
+                .theme_and_keys
                 .keymap
                 .action(key, self.context())
                 .into_iter()
@@ -88,8 +88,8 @@ impl App {
                 let is_confirmed = self.press_in_preview(preview, key);
                 return self.popup = (!is_confirmed).then_some(popup);
             }
-            (Popup::SendingPassword { errand, typed, .. }, KeyCode::Enter) => {
-                return self.send_on(errand.clone(), Some(Secret::new(typed.clone())));
+            (Popup::SendingPassword { request, typed, .. }, KeyCode::Enter) => {
+                return self.send_on(request.clone(), Some(Secret::new(typed.clone())));
             }
             (Popup::Filter { fault: None, .. }, KeyCode::Enter) => return,
             (Popup::Password { account, typed }, KeyCode::Enter) => {
@@ -122,18 +122,18 @@ impl App {
     pub(super) fn run(&mut self, action: Action) {
         let page = self.focused_height().saturating_sub(1).max(1) as isize;
         match action {
-            Action::Release => self.act(Act::Release),
+            Action::Release => self.act(MailAction::Release),
             Action::Review => self.set_aside(),
-            Action::MarkForReview => self.act(Act::MarkForReview),
+            Action::MarkForReview => self.act(MailAction::MarkForReview),
             Action::MoveTo => self.pick_destination(),
-            Action::MarkSpam => self.act(Act::MarkSpam),
-            Action::Trash => self.act(Act::Trash),
+            Action::MarkSpam => self.act(MailAction::MarkSpam),
+            Action::Trash => self.act(MailAction::Trash),
             Action::ReportSpam => self.begin(Purpose::Report(Kind::Spam)),
             Action::ReportPhishing => self.begin(Purpose::Report(Kind::Phishing)),
             Action::FalsePositive => self.begin(Purpose::Rescue),
             Action::Whitelist => self.begin(Purpose::Allow),
             Action::Block => self.begin(Purpose::Block),
-            Action::Reports => self.send_on(Errand::History, None),
+            Action::Reports => self.send_on(ReportRequest::History, None),
             Action::Undo => self.undo(),
             Action::Open => self.open(),
             Action::Back => self.back(),

@@ -19,7 +19,7 @@ impl App {
     }
 
     pub fn press_in_overview(&mut self, key: KeyEvent) {
-        if let Some(action) = self.looks.keymap.action(key, Context::List) {
+        if let Some(action) = self.theme_and_keys.keymap.action(key, Context::List) {
             self.run_in_overview(action);
         }
     }

@@ -1,7 +1,7 @@
 //! Reports, the allow and block lists, and the history: the questions that lead through them.
 
 use crate::{
-    actions::Act,
+    actions::MailAction,
     checks::Offer,
     explain::page::Tone,
     message::{Identity, Listed},
@@ -15,7 +15,7 @@ use crate::{
         preview::Preview,
         state::App,
         view,
-        worker::{Errand, News, Purpose, Request},
+        worker::{Purpose, ReportEvent, ReportRequest, Request},
     },
 };
 use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
@@ -44,53 +44,54 @@ impl App {
             return;
         };
         // Read first: after a release the messages have other ids.
-        self.send_on(Errand::Study(purpose, selection.into()), None);
+        self.send_on(ReportRequest::Study(purpose, selection.into()), None);
         if purpose == Purpose::Rescue && !self.connection.read_only {
-            self.act(Act::Release);
+            self.act(MailAction::Release);
         }
     }
 
-    pub(super) fn send_on(&mut self, errand: Errand, typed: Option<Secret>) {
-        match errand {
-            Errand::Study(..) | Errand::Prepare(..) | Errand::History => {
+    pub(super) fn send_on(&mut self, request: ReportRequest, typed: Option<Secret>) {
+        match request {
+            ReportRequest::Study(..) | ReportRequest::Prepare(..) | ReportRequest::History => {
                 self.popup = Some(Popup::Waiting)
             }
-            Errand::Send(..) | Errand::Retry(_) => self.say("Sending…"),
+            ReportRequest::Send(..) | ReportRequest::Retry(_) => self.say("Sending…"),
             _ => {}
         }
         self.in_flight.push_back(Vec::new());
-        self.requests.push(Request::Errand(errand, typed));
+        self.requests.push(Request::Report(request, typed));
     }
 
-    pub fn take_news(&mut self, news: Result<News, String>) {
+    pub fn take_report_event(&mut self, event: Result<ReportEvent, String>) {
         self.in_flight.pop_front();
         self.notice.take_if(|(_, text)| text.ends_with('…'));
-        let is_awaited = !matches!(news, Ok(News::Done(_) | News::Delivered(_)))
+        let is_awaited = !matches!(event, Ok(ReportEvent::Done(_) | ReportEvent::Delivered(_)))
             && self
                 .popup
                 .take_if(|popup| matches!(popup, Popup::Waiting))
                 .is_some();
-        match news {
-            Ok(News::Studied(..) | News::Prepared(_) | News::History(_)) if !is_awaited => {}
-            Ok(News::Studied(Purpose::Report(kind), cases)) => {
-                self.send_on(Errand::Prepare(kind, cases), None)
+        match event {
+            Ok(ReportEvent::Studied(..) | ReportEvent::Prepared(_) | ReportEvent::History(_))
+                if !is_awaited => {}
+            Ok(ReportEvent::Studied(Purpose::Report(kind), cases)) => {
+                self.send_on(ReportRequest::Prepare(kind, cases), None)
             }
-            Ok(News::Studied(purpose, cases)) => {
+            Ok(ReportEvent::Studied(purpose, cases)) => {
                 self.popup = Some(Popup::Question(list_question(purpose, &cases)));
                 self.cases = cases;
             }
-            Ok(News::Prepared(batch)) => {
+            Ok(ReportEvent::Prepared(batch)) => {
                 self.popup = Some(Popup::Report(Preview::new(batch).into()))
             }
-            Ok(News::NeedsPassword(user, errand)) => {
+            Ok(ReportEvent::NeedsPassword(user, request)) => {
                 self.quitting = false;
                 self.popup = Some(Popup::SendingPassword {
                     user,
-                    errand,
+                    request,
                     typed: String::new(),
                 });
             }
-            Ok(News::Delivered(delivery)) => {
+            Ok(ReportEvent::Delivered(delivery)) => {
                 let retry = format!("Press {} to try again.", self.key(Action::Reports));
                 self.quitting &= delivery.is_complete();
                 self.notice = Some((
@@ -102,11 +103,11 @@ impl App {
                     delivery.describe(&retry),
                 ));
             }
-            Ok(News::History(records)) if records.is_empty() => {
+            Ok(ReportEvent::History(records)) if records.is_empty() => {
                 self.say("Nothing has been reported from this account.")
             }
-            Ok(News::History(records)) => self.popup = Some(Popup::Picker(history(records))),
-            Ok(News::Done(text)) => self.say(text),
+            Ok(ReportEvent::History(records)) => self.popup = Some(Popup::Picker(history(records))),
+            Ok(ReportEvent::Done(text)) => self.say(text),
             Err(error) => (self.quitting, self.notice) = (false, Some((Tone::Error, error))),
         }
     }
@@ -115,7 +116,7 @@ impl App {
         match step {
             Step::List(entries, purpose) => {
                 self.list.select_none();
-                self.send_on(Errand::List(entries), None);
+                self.send_on(ReportRequest::List(entries), None);
                 match purpose {
                     Purpose::Rescue => self.take_step(Step::Preview(Kind::FalsePositive)),
                     Purpose::Allow => self.popup = Some(Popup::Question(postmaster_question())),
@@ -124,11 +125,11 @@ impl App {
             }
             Step::Preview(kind) => {
                 let cases = std::mem::take(&mut self.cases);
-                self.send_on(Errand::Prepare(kind, cases), None);
+                self.send_on(ReportRequest::Prepare(kind, cases), None);
             }
             Step::Inspect(record) => self.popup = Some(Popup::Question(record_question(&record))),
-            Step::Retry(id) => self.send_on(Errand::Retry(id), None),
-            Step::Discard(id) => self.send_on(Errand::Discard(id), None),
+            Step::Retry(id) => self.send_on(ReportRequest::Retry(id), None),
+            Step::Discard(id) => self.send_on(ReportRequest::Discard(id), None),
         }
     }
 
@@ -140,17 +141,17 @@ impl App {
             (KeyCode::Enter, _) if preview.obstacle().is_none() => {
                 self.list.select_none();
                 self.send_on(
-                    Errand::Send(preview.batch.clone(), preview.wishes.clone()),
+                    ReportRequest::Send(preview.batch.clone(), preview.report_options.clone()),
                     None,
                 );
                 return true;
             }
             (KeyCode::Char(letter @ ('o' | 'r')), true) => {
-                let wishes = &mut preview.wishes;
+                let report_options = &mut preview.report_options;
                 *if letter == 'o' {
-                    &mut wishes.headers_only
+                    &mut report_options.headers_only
                 } else {
-                    &mut wishes.redact
+                    &mut report_options.redact
                 } ^= true;
                 preview.refresh();
             }
@@ -334,7 +335,7 @@ fn record_question(record: &Record) -> Question {
         "Back to the list",
         Choice::Run(Action::Reports),
     )];
-    let fate = match record.state {
+    let action = match record.state {
         State::Sent => format!("Sent to {to} on {time}."),
         State::Drafted => format!("Put in {detail} for {to} on {time}."),
         State::Waiting => {
@@ -350,7 +351,7 @@ fn record_question(record: &Record) -> Question {
     };
     Question {
         title: format!("Report {id}: {kind}"),
-        text: format!("{title}. {fate}"),
+        text: format!("{title}. {action}"),
         answers,
     }
 }

@@ -246,7 +246,7 @@ pub fn key_strip(app: &App) -> Strip<Action> {
         Some(
             Line::new(
                 Tone::Accent,
-                format!(" {}", app.looks.keymap.keys(action).next()?),
+                format!(" {}", app.theme_and_keys.keymap.keys(action).next()?),
             )
             .and(Tone::Plain, format!(" {label} ")),
         )

@@ -134,7 +134,10 @@ pub fn dialog(app: &App) -> Option<Dialog> {
         Popup::Report(preview) => {
             const LABEL: &str = "Reason ";
             (dialog.title, dialog.lines) = (preview.title(), preview.window((width, height)));
-            dialog.add_input(&preview.wishes.reason, width.saturating_sub(LABEL.len()));
+            dialog.add_input(
+                &preview.report_options.reason,
+                width.saturating_sub(LABEL.len()),
+            );
             let input = dialog.lines.pop().unwrap_or_default();
             dialog
                 .lines

@@ -17,7 +17,7 @@ pub fn draw(app: &App, frame: &mut Frame) {
     let area = frame.area();
     let mut canvas = Canvas {
         buffer: frame.buffer_mut(),
-        theme: &app.looks.themes[app.looks.theme],
+        theme: &app.theme_and_keys.themes[app.theme_and_keys.theme],
     };
     canvas.tint(area, Tone::Plain);
     if area.width < SMALLEST.width || area.height < SMALLEST.height {

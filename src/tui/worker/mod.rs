@@ -4,14 +4,14 @@ mod protocol;
 mod report;
 
 pub use protocol::{Connection, Event, Request};
-pub use report::{Errand, News, Purpose};
+pub use report::{Purpose, ReportEvent, ReportRequest};
 
 use super::{
     arrivals::{Arrivals, Notice},
     backlog::Backlog,
 };
 use crate::{
-    actions::{Act, Outcome, Selection, changed},
+    actions::{ActionResult, MailAction, Selection, changed},
     cache::Scores,
     engine::{Engine, Row},
     mailbox::{
@@ -216,7 +216,7 @@ impl Worker {
                 });
                 return;
             }
-            Request::Errand(errand, typed) => return self.run_errand(errand, typed),
+            Request::Report(request, typed) => return self.serve_report(request, typed),
             Request::Undo => return self.undo(),
             Request::Noticed(visit, notice) => return self.take_notice(visit, notice),
             Request::Released => self
@@ -338,8 +338,10 @@ impl Worker {
             && let Some(worker) = self.own_requests.clone()
         {
             let (name, poll) = (folder.name.clone(), self.workspace.config.watch.poll());
-            let twin = self.session.mailbox.twin();
-            self.arrivals = twin.map(|twin| Arrivals::follow(twin, name, self.visit, poll, worker));
+            let second_handle = self.session.mailbox.second_handle();
+            self.arrivals = second_handle.map(|second_handle| {
+                Arrivals::follow(second_handle, name, self.visit, poll, worker)
+            });
         }
     }
 
@@ -481,8 +483,8 @@ impl Worker {
         }
     }
 
-    fn act(&mut self, act: &Act, selection: &Selection) {
-        let outcome = self.session.decide(act, selection);
+    fn act(&mut self, act: &MailAction, selection: &Selection) {
+        let outcome = self.session.perform_and_learn(act, selection);
         if outcome
             .as_ref()
             .is_err_and(|error| error.is::<Renumbered>())
@@ -499,7 +501,7 @@ impl Worker {
         ));
         if !is_known {
             self.reload();
-        } else if matches!(act, Act::Move { .. } | Act::Trash) {
+        } else if matches!(act, MailAction::Move { .. } | MailAction::Trash) {
             self.announce_new_folders();
         }
     }
@@ -566,7 +568,7 @@ fn bare_entry(id: &Id) -> Entry {
     }
 }
 
-fn tell(outcome: &Outcome, act: Option<&Act>) -> String {
+fn tell(outcome: &ActionResult, act: Option<&MailAction>) -> String {
     [&[outcome.describe(act)], outcome.notes.as_slice()]
         .concat()
         .join(" ")

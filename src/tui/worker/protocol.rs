@@ -1,8 +1,8 @@
 //! What the screen asks of the worker, and what it hears back.
 
-use super::{Errand, News};
+use super::{ReportEvent, ReportRequest};
 use crate::{
-    actions::{Act, Selection},
+    actions::{MailAction, Selection},
     engine::Row,
     explain::{Explanation, Trial},
     mailbox::{Folder, Id},
@@ -27,10 +27,10 @@ pub enum Request {
     LookUp(Vec<Id>),
     /// Open up the gateway's SpamAssassin rule of that name.
     Unfold(Arc<Explanation>, String),
-    Act(Act, Selection),
+    Act(MailAction, Selection),
     Undo,
     /// With the password for sending, if that was typed.
-    Errand(Errand, Option<Secret>),
+    Report(ReportRequest, Option<Secret>),
     /// The gateway rules that hit released mail.
     Released,
     SetReviewStyle(ReviewStyle),
@@ -86,11 +86,11 @@ pub enum Event {
     /// The server has asked for a pause of that length, or the pause is over.
     Throttled(Option<Duration>),
     Retuned(Arc<Profile>),
-    /// The answer to `Act` or `Undo`, in the order asked.
+    /// The answer to `MailAction` or `Undo`, in the order asked.
     Acted(Result<String, String>),
     Released(Vec<(String, usize)>),
-    /// The answer to an `Errand`, in the order asked.
-    Reported(Result<News, String>),
+    /// The answer to an `ReportRequest`, in the order asked.
+    Reported(Result<ReportEvent, String>),
     Said(String),
     Failed(String),
     LoadFailed(String),

@@ -6,8 +6,8 @@ use crate::{
     mailbox::Role,
     message::Listed,
     net::Secret,
-    outbox::{Batch, Delivery, Reporter},
-    report::{Case, Kind, Wishes},
+    outbox::{Batch, Reporter, SendResult},
+    report::{Case, Kind, ReportOptions},
     store::reports::Record,
     text,
 };
@@ -25,57 +25,61 @@ pub enum Purpose {
 }
 
 #[derive(Clone)]
-pub enum Errand {
+pub enum ReportRequest {
     Study(Purpose, Arc<Selection>),
     Prepare(Kind, Arc<[Case]>),
-    Send(Arc<Batch>, Wishes),
+    Send(Arc<Batch>, ReportOptions),
     List(Vec<Listed>),
     History,
     Retry(Option<i64>),
     Discard(i64),
 }
 
-/// Each errand gets one answer.
-pub enum News {
+/// Each request gets one answer.
+pub enum ReportEvent {
     Studied(Purpose, Arc<[Case]>),
     Prepared(Arc<Batch>),
-    /// Whose it is, and the errand to run again with it.
-    NeedsPassword(String, Errand),
-    Delivered(Delivery),
+    /// Whose it is, and the request to run again with it.
+    NeedsPassword(String, ReportRequest),
+    Delivered(SendResult),
     History(Vec<Record>),
     Done(String),
 }
 
 impl Worker {
-    pub(super) fn run_errand(&mut self, errand: Errand, typed: Option<Secret>) {
-        let news = self.errand(errand, typed);
-        let news = self.start_over_if_changed(news).map_err(sentence);
-        let is_delivery = matches!(news, Ok(News::Delivered(_)));
-        self.send(Event::Reported(news));
+    pub(super) fn serve_report(&mut self, request: ReportRequest, typed: Option<Secret>) {
+        let event = self.request(request, typed);
+        let event = self.start_over_if_changed(event).map_err(sentence);
+        let is_delivery = matches!(event, Ok(ReportEvent::Delivered(_)));
+        self.send(Event::Reported(event));
         // There may be a new Drafts folder.
         if is_delivery {
             self.announce_new_folders();
         }
     }
 
-    fn errand(&mut self, errand: Errand, typed: Option<Secret>) -> Result<News> {
+    fn request(&mut self, request: ReportRequest, typed: Option<Secret>) -> Result<ReportEvent> {
         let reporter = || Reporter::for_session(&self.workspace, &self.session);
-        Ok(match &errand {
-            Errand::Study(purpose, selection) => {
-                News::Studied(*purpose, self.study(*purpose, selection)?)
+        Ok(match &request {
+            ReportRequest::Study(purpose, selection) => {
+                ReportEvent::Studied(*purpose, self.study(*purpose, selection)?)
             }
-            Errand::Prepare(kind, cases) => {
-                News::Prepared(reporter()?.prepare(*kind, None, cases.clone())?.into())
+            ReportRequest::Prepare(kind, cases) => {
+                ReportEvent::Prepared(reporter()?.prepare(*kind, None, cases.clone())?.into())
             }
-            Errand::Send(batch, wishes) => self.dispatch(&errand, typed, |reporter| {
-                reporter.submit(batch, wishes, true)
-            })?,
-            Errand::Retry(id) => self.dispatch(&errand, typed, |reporter| reporter.retry(*id))?,
-            Errand::History => News::History(reporter()?.history()?),
-            Errand::Discard(id) => reporter()?
+            ReportRequest::Send(batch, report_options) => {
+                self.dispatch(&request, typed, |reporter| {
+                    reporter.submit(batch, report_options, true)
+                })?
+            }
+            ReportRequest::Retry(id) => {
+                self.dispatch(&request, typed, |reporter| reporter.retry(*id))?
+            }
+            ReportRequest::History => ReportEvent::History(reporter()?.history()?),
+            ReportRequest::Discard(id) => reporter()?
                 .discard(*id)
-                .map(|()| News::Done("Discarded the report.".into()))?,
-            Errand::List(entries) => News::Done(self.list_senders(entries)?),
+                .map(|()| ReportEvent::Done("Discarded the report.".into()))?,
+            ReportRequest::List(entries) => ReportEvent::Done(self.list_senders(entries)?),
         })
     }
 
@@ -84,10 +88,10 @@ impl Worker {
             .folder
             .as_ref()
             .is_some_and(|(folder, _)| folder.role == Some(Role::Junk));
-        let cases = self.session.cases(&self.engine, selection, in_junk)?;
+        let cases = crate::outbox::cases(&mut self.session, &self.engine, selection, in_junk)?;
         // Elsewhere the release does the teaching.
         if purpose == Purpose::Rescue && self.session.mailbox.is_read_only() {
-            self.workspace.learn_from(cases.iter(), false)?;
+            crate::outbox::learn_from(&self.workspace, cases.iter(), false)?;
             self.rescore_soon();
         }
         Ok(cases)
@@ -95,14 +99,14 @@ impl Worker {
 
     fn dispatch(
         &mut self,
-        errand: &Errand,
+        request: &ReportRequest,
         typed: Option<Secret>,
-        send: impl FnOnce(&Reporter) -> Result<Delivery>,
-    ) -> Result<News> {
+        send: impl FnOnce(&Reporter) -> Result<SendResult>,
+    ) -> Result<ReportEvent> {
         let mut reporter = Reporter::for_session(&self.workspace, &self.session)?;
         reporter.typed = typed.or(reporter.typed);
         if let Some(user) = reporter.password_wanted() {
-            return Ok(News::NeedsPassword(user.into(), errand.clone()));
+            return Ok(ReportEvent::NeedsPassword(user.into(), request.clone()));
         }
         let delivery = send(&reporter)?;
         // A password that may be wrong is asked for again.
@@ -110,7 +114,7 @@ impl Worker {
             self.session.typed = reporter.typed;
         }
         self.rescore_soon();
-        Ok(News::Delivered(delivery))
+        Ok(ReportEvent::Delivered(delivery))
     }
 
     fn list_senders(&mut self, entries: &[Listed]) -> Result<String> {

@@ -10,15 +10,15 @@ use std::sync::{
 enum Fault {
     Kill(Moment),
     /// The server then stays out of reach, so that trying again does not help.
-    Outage(Moment, Fate),
+    Outage(Moment, Relay),
 }
 
 const FAULTS: [Fault; 5] = [
     Fault::Kill(Moment::Before),
-    Fault::Outage(Moment::After, Fate::Cut),
+    Fault::Outage(Moment::After, Relay::Cut),
     Fault::Kill(Moment::After),
-    Fault::Outage(Moment::Before, Fate::Cut),
-    Fault::Outage(Moment::After, Fate::CutHalfway),
+    Fault::Outage(Moment::Before, Relay::Cut),
+    Fault::Outage(Moment::After, Relay::CutHalfway),
 ];
 
 impl Rig {
@@ -37,7 +37,7 @@ impl Rig {
             if moment == Moment::Before {
                 sender.send(command.to_owned()).unwrap();
             }
-            Fate::Pass
+            Relay::Pass
         });
         self.whyspam.run(arguments);
         steps.try_iter().collect()
@@ -48,13 +48,15 @@ impl Rig {
         self.proxy.follow(move |_, now| {
             begun.fetch_add(usize::from(now == Moment::Before), SeqCst);
             match (begun.load(SeqCst) - 1, fault) {
-                (current, _) if current > step => Fate::Cut,
-                (current, Fault::Outage(moment, fate)) if (current, now) == (step, moment) => fate,
+                (current, _) if current > step => Relay::Cut,
+                (current, Fault::Outage(moment, relay)) if (current, now) == (step, moment) => {
+                    relay
+                }
                 (current, Fault::Kill(moment)) if (current, now) == (step, moment) => {
                     victim.kill();
-                    Fate::Cut
+                    Relay::Cut
                 }
-                _ => Fate::Pass,
+                _ => Relay::Pass,
             }
         });
     }
@@ -139,7 +141,7 @@ fn a_transfer_that_the_server_completes_after_recovery_is_finished_later() {
                 }
                 Moment::After => done.send(()).unwrap(),
             }
-            Fate::Pass
+            Relay::Pass
         });
         assert_eq!(rig.attempt(RELEASE).0, None);
         assert!(rig.next_command().contains("was dropped"));
@@ -156,7 +158,7 @@ fn a_transfer_that_the_server_completes_after_recovery_is_finished_later() {
 #[test]
 fn a_dropped_move_does_not_take_the_copy_of_an_identical_message_for_its_own() {
     let mut rig = Rig::new(UIDPLUS);
-    rig.once(is_transfer, Moment::Before, || Fate::Cut);
+    rig.once(is_transfer, Moment::Before, || Relay::Cut);
     rig.whyspam.error(&[RELEASE, &["--uid", "2"]].concat());
     assert_eq!(messages()[1], messages()[2]);
     rig.whyspam.run(&[RELEASE, &["--uid", "3"]].concat());

@@ -9,7 +9,7 @@ use crate::support::{
     Whyspam,
     dovecot::{Client, Dovecot, Options},
     mail,
-    proxy::{Fate, Moment, Proxy},
+    proxy::{Moment, Proxy, Relay},
 };
 use std::{
     io::Read,
@@ -119,7 +119,7 @@ impl Rig {
         &self,
         chosen: fn(&str) -> bool,
         moment: Moment,
-        deed: impl FnOnce() -> Fate + Send + 'static,
+        deed: impl FnOnce() -> Relay + Send + 'static,
     ) {
         let deed = Mutex::new(Some(deed));
         self.proxy.follow(move |command, now| {
@@ -127,7 +127,7 @@ impl Rig {
                 .lock()
                 .unwrap()
                 .take_if(|_| now == moment && chosen(command));
-            deed.map_or(Fate::Pass, |deed| deed())
+            deed.map_or(Relay::Pass, |deed| deed())
         });
     }
 

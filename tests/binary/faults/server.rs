@@ -44,7 +44,7 @@ fn folders_without_the_rights_keep_their_mail() {
 fn a_goodbye_is_quoted_and_nonsense_is_survived() {
     let mut rig = Rig::new(UIDPLUS);
     rig.once(is_transfer, Moment::After, || {
-        Fate::CutWith("* BYE Closing for repairs\r\n")
+        Relay::CutWith("* BYE Closing for repairs\r\n")
     });
     let error = rig.whyspam.error(RELEASE);
     assert!(
@@ -56,13 +56,13 @@ fn a_goodbye_is_quoted_and_nonsense_is_survived() {
 
     rig.reset();
     rig.proxy
-        .follow(|_, _| Fate::Inject("* 1 FETCH (((\r\n\u{1b}[2J\0é\r\n* OK [COPYUID 1\r\n"));
+        .follow(|_, _| Relay::Inject("* 1 FETCH (((\r\n\u{1b}[2J\0é\r\n* OK [COPYUID 1\r\n"));
     rig.whyspam.run(RELEASE);
     rig.assert_all_in("INBOX", "lines that do not parse");
 
     for line in ["a1 ???\r\n", "a999 OK Not yours\r\n"] {
         rig.reset();
-        rig.once(is_transfer, Moment::After, move || Fate::Inject(line));
+        rig.once(is_transfer, Moment::After, move || Relay::Inject(line));
         assert!(rig.whyspam.error(RELEASE).contains("made no sense"));
         rig.next_command();
         rig.assert_all_in("INBOX", line);
@@ -82,10 +82,10 @@ fn silence_is_waited_for_once() {
         let (sender, stalls) = std::sync::mpsc::channel();
         rig.proxy.follow(move |command, moment| {
             if moment == Moment::Before || !chosen(command) {
-                return Fate::Pass;
+                return Relay::Pass;
             }
             sender.send(Instant::now()).unwrap();
-            Fate::Stall
+            Relay::Stall
         });
         let error = rig.whyspam.error(RELEASE);
         let stalls: Vec<_> = stalls.try_iter().collect();
@@ -113,7 +113,7 @@ fn silence_is_waited_for_once() {
 fn a_servers_words_and_folder_names_cannot_steer_the_terminal() {
     let rig = Rig::new(MOVE);
     rig.once(is_transfer, Moment::Before, || {
-        Fate::CutWith("* BYE Gone\x1b[2J\x07\r\n")
+        Relay::CutWith("* BYE Gone\x1b[2J\x07\r\n")
     });
     let error = rig.whyspam.error(RELEASE);
     assert!(error.contains("Gone�[2J�"), "{error:?}");

@@ -15,7 +15,7 @@ fn another_client_gets_there_first() {
             other.uid_mv("2", "Review").unwrap();
             other.uid_store("5", "+FLAGS (\\Deleted)").unwrap();
             other.uid_expunge("5").unwrap();
-            Fate::Pass
+            Relay::Pass
         });
         let (code, said) = rig.attempt(RELEASE);
         assert!(
@@ -53,7 +53,7 @@ fn uids_from_before_a_renumbering_are_never_used() {
         Moment::Before,
         move || {
             renumber(&mut other, "Junk");
-            Fate::Pass
+            Relay::Pass
         },
     );
     assert!(rig.whyspam.error(SET_ASIDE).contains("renumbered Junk"));
@@ -67,7 +67,7 @@ fn uids_from_before_a_renumbering_are_never_used() {
     // Nothing proves any more which messages are copies, so both are kept.
     for folder in ["Junk", "Review"] {
         rig.reset();
-        rig.once(is_transfer, Moment::After, || Fate::Cut);
+        rig.once(is_transfer, Moment::After, || Relay::Cut);
         rig.whyspam.error(SET_ASIDE);
         renumber(&mut rig.other, folder);
         assert!(
@@ -88,11 +88,11 @@ fn the_screen_says_what_happened_and_carries_on() {
     let mut terminal = Terminal::start(&rig.whyspam, &[]);
     terminal.until("(3) sam");
     rig.once(is_transfer, Moment::After, || {
-        Fate::CutWith("* BYE Repairs\r\n")
+        Relay::CutWith("* BYE Repairs\r\n")
     });
     terminal.press("r").until("Finished moving 3 messages");
     terminal.press("u").until("back to Junk").until("(3) sam");
-    rig.proxy.follow(|_, _| Fate::CutWith("* BYE Repairs\r\n"));
+    rig.proxy.follow(|_, _| Relay::CutWith("* BYE Repairs\r\n"));
     terminal.press("\x12").until("Repairs");
     rig.proxy.behave();
     terminal
@@ -122,7 +122,7 @@ fn watch_waits_for_a_release_on_the_screen_and_leaves_it_alone() {
     rig.once(is_transfer, Moment::After, move || {
         other.append("INBOX", arrival.as_bytes()).finish().unwrap();
         std::thread::sleep(std::time::Duration::from_secs(3));
-        Fate::Pass
+        Relay::Pass
     });
     terminal.press("r").until("Released 3 messages");
     let said = [(); 4]
