@@ -1,6 +1,6 @@
-//! Mail addresses, and the domains that own them.
+//! Mail addresses, as headers give them.
 
-use super::{Header, Route};
+use super::{Header, Route, registered_domain};
 use mail_parser::{HeaderValue, parsers::MessageStream};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -42,10 +42,6 @@ impl Address {
             header,
         }
     }
-}
-
-pub fn registered_domain(host: &str) -> &str {
-    psl::domain_str(host).unwrap_or(host)
 }
 
 pub fn parse_list(raw: &[u8], header: &Header, index: usize) -> Vec<Address> {

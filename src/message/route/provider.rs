@@ -1,7 +1,7 @@
 //! Telling a provider's own servers from strangers when both have public addresses.
 
 use super::Hop;
-use crate::message::registered_domain;
+use crate::message::{public_suffix, registered_domain};
 use std::net::IpAddr;
 
 /// Domains that one operator uses side by side, under the first of them.
@@ -131,8 +131,7 @@ pub fn is_from_stranger(hop: &Hop) -> bool {
     let (Some(helo), Some(by), Some(protocol)) = (&hop.helo, &hop.by, &hop.protocol) else {
         return false;
     };
-    let is_public_name =
-        |name: &str| psl::suffix(name.as_bytes()).is_some_and(|suffix| suffix.is_known());
+    let is_public_name = |name: &str| public_suffix(name).is_some_and(|suffix| suffix.is_known());
     protocol.to_ascii_uppercase().contains("SMTP")
         && is_public_name(helo)
         && is_public_name(by)
