@@ -3,11 +3,12 @@
 
 Every score that the fit sees is of a message that the filter had not learnt from. Rule weights start from those
 written in assets/rules/ and may fall, but hardly rise, because mail has changed since the corpus was collected.
+The fit is written over them, so a second run starts from the first one's result.
 """
 
 import math
 import random
-import tomllib
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ from product import PROJECT, WITHOUT_STARTER, Whyspam
 
 PROFILE = PROJECT / "assets/profiles/default.toml"
 MARKER = "\n# benches/calibrate.py writes everything from here on.\n"
+WEIGHT = re.compile(r"^(?P<head>(?:(?P<inline>\w+) = \{ |\[rules\.(?P<table>\w+)\]\n)weight = )(?P<weight>[-\d.]+)", re.M)
 FOLDS, FEW, DRAWS = 10, 100, 8
 LEEWAY = (0.6, 1.25)
 MIN_HITS = 10
@@ -121,14 +123,15 @@ def fit_curve(data: list[Sample], factors: dict[str, float]) -> tuple[float, flo
     return -line[0] / line[1], 1 / line[1]
 
 
-def write_profile(factors: dict[str, float], midpoint: float, scale: float) -> None:
-    rules = (tomllib.loads(path.read_text()).get("rules", {}) for path in (PROJECT / "assets/rules").glob("*.toml"))
-    written = {name: rule.get("weight", 0) for table in rules for name, rule in table.items()}
-    fitted = {name: round(written[name] * factor, 1) for name, factor in factors.items()}
-    lines = [f"{name} = {weight}" for name, weight in fitted.items() if weight != round(written[name], 1)]
+def write_fit(factors: dict[str, float], midpoint: float, scale: float) -> None:
+    def refitted(entry: re.Match[str]) -> str:
+        factor = factors.get(entry["inline"] or entry["table"])
+        return entry[0] if factor is None else f"{entry['head']}{round(float(entry['weight']) * factor, 1)}"
+
+    for path in (PROJECT / "assets/rules").glob("*.toml"):
+        path.write_text(WEIGHT.sub(refitted, path.read_text()))
     curve = f"[probability]\nmidpoint = {midpoint:.2f}\nscale = {scale:.2f}\n"
-    head = PROFILE.read_text().split(MARKER)[0]
-    PROFILE.write_text(f"{head}{MARKER}{curve}\n[weights]\n" + "\n".join(lines) + "\n")
+    PROFILE.write_text(PROFILE.read_text().split(MARKER)[0] + MARKER + curve)
 
 
 def main() -> None:
@@ -136,7 +139,7 @@ def main() -> None:
     Whyspam().learn(files("train", "ham"), files("train", "spam"), "--write-starter", starter)
     data = list(samples())
     factors = fit_weights(data)
-    write_profile(factors, *fit_curve(data, factors))
+    write_fit(factors, *fit_curve(data, factors))
     for training in ("untrained", "few", "train"):
         scores = ([s.score(factors) for s in data if (s.training, s.spam) == (training, spam)] for spam in (False, True))
         print(f"{training:9} cross-validated: {measure(*([(s, s >= THRESHOLD) for s in side] for side in scores))}")

@@ -2,33 +2,28 @@
 
 use crate::text;
 use anyhow::{Context, Error, Result, anyhow};
+use include_dir::{Dir, File, include_dir};
 use serde::de::DeserializeOwned;
 use std::{
     borrow::Cow,
+    collections::BTreeSet,
     fmt::Display,
     io::ErrorKind,
     path::{Path, PathBuf},
 };
 
-macro_rules! built_in {
-    ($($root:literal: $($folder:literal [$($name:literal)+] $ending:literal)+;)+) => {
-        &[$($($((concat!($folder, "/", $name, $ending), include_str!(concat!($root, $folder, "/", $name, $ending))),)+)+)+]
-    };
-}
+static ASSETS: Dir = include_dir!("$CARGO_MANIFEST_DIR/assets");
+static THEMES: Dir = include_dir!("$CARGO_MANIFEST_DIR/themes");
 
-const BUILT_IN: &[(&str, &str)] = built_in! {
-    "../assets/":
-        "profiles" ["default" "declude" "imail" "mimedefang" "retarus" "spamassassin"] ".toml"
-        "rules" ["advice" "learnt" "vouched" "own-lists" "size" "notices" "newsletter" "route" "verify" "dns-lists" "auth" "headers" "sender" "mime" "html" "links" "text" "signs" "fraud" "phishing" "selling" "wanted" "vocabulary" "combinations"] ".toml"
-        "lists" ["brands" "dangerous-files" "free-hosting" "free-mail" "redirectors" "risky-endings" "shorteners" "url-domains"] ".txt"
-        "dns" ["lists"] ".toml"
-        "catalog" ["topics"] ".toml"
-        "models" ["starter"] ".txt"
-        "catalog/headers" ["standard" "filters" "providers" "lists" "bulk" "programs" "scanners" "servers"] ".toml"
-        "catalog/rules" ["spamassassin" "spamassassin-old" "retarus" "declude" "imail" "rspamd" "stalwart" "barracuda" "microsoft" "vade"] ".toml";
-    "../":
-        "themes" ["dark" "light" "high-contrast" "16-colour"] ".toml";
-};
+/// Where people see a folder's names, these lead. The rest follow by the alphabet.
+const SHOWN_FIRST: [(&str, &str); 3] = [
+    ("profiles", "default"),
+    ("themes", "dark light high-contrast"),
+    (
+        "catalog/rules",
+        "spamassassin spamassassin-old retarus declude imail rspamd stalwart",
+    ),
+];
 
 /// A text file, with the name to use when it holds a mistake.
 #[derive(Debug, Clone)]
@@ -140,10 +135,13 @@ impl Assets {
         {
             return Ok(Some(source));
         }
-        let found = BUILT_IN.iter().find(|(name, _)| *name == path);
-        Ok(found.map(|(name, text)| DataFile {
-            name: (*name).into(),
-            text: Cow::Borrowed(text),
+        let file = match path.strip_prefix("themes/") {
+            Some(theme) => THEMES.get_file(theme),
+            None => ASSETS.get_file(path),
+        };
+        Ok(file.and_then(File::contents_utf8).map(|text| DataFile {
+            name: path.into(),
+            text: text.into(),
         }))
     }
 
@@ -165,36 +163,36 @@ impl Assets {
 
     /// The names in a folder, without endings: the built-in ones, then the user's own.
     pub fn names(&self, folder: &str) -> Vec<String> {
-        let built_in = BUILT_IN
-            .iter()
-            .map(|(path, _)| PathBuf::from(path))
-            .filter(|path| path.parent() == Some(Path::new(folder)));
-        let listing = self
+        let built_in = ASSETS
+            .get_dir(folder)
+            .or((folder == "themes").then_some(&THEMES));
+        let built_in = built_in.into_iter().flat_map(Dir::files);
+        let own = self
             .user_folder
             .iter()
-            .filter_map(|root| root.join(folder).read_dir().ok());
-        let mut own: Vec<_> = listing
-            .flatten()
-            .flatten()
-            .map(|entry| entry.path())
+            .flat_map(|root| root.join(folder).read_dir());
+        let first = SHOWN_FIRST.iter().filter(|(known, _)| *known == folder);
+        let mut names: Vec<String> = first
+            .flat_map(|(_, names)| names.split(' ').map(Into::into))
             .collect();
-        own.retain(|path| {
-            path.extension()
-                .is_some_and(|ending| ending == "toml" || ending == "txt")
-        });
-        own.sort();
-        let mut names = Vec::new();
-        for path in built_in.chain(own) {
-            let name = path
-                .file_stem()
-                .unwrap_or_default()
-                .to_string_lossy()
-                .into_owned();
-            if !names.contains(&name) && !name.starts_with('.') {
-                names.push(name);
-            }
-        }
+        add_names(&mut names, built_in.map(|file| file.path().into()));
+        add_names(
+            &mut names,
+            own.flatten().flatten().map(|entry| entry.path()),
+        );
         names
+    }
+}
+
+fn add_names(names: &mut Vec<String>, paths: impl Iterator<Item = PathBuf>) {
+    for path in BTreeSet::from_iter(paths) {
+        let file = path.file_name().unwrap_or_default().to_string_lossy();
+        if let Some((name, "toml" | "txt")) = file.rsplit_once('.')
+            && !file.starts_with('.')
+            && !names.iter().any(|known| known == name)
+        {
+            names.push(name.into());
+        }
     }
 }
 

@@ -14,9 +14,8 @@
 //! and nothing else exists. A rule that needs more gives `tested_in = "PATH"` instead.
 
 use super::{
-    Profile,
+    Profile, families,
     findings::Findings,
-    profile::add_families,
     rules::{RuleSet, Test},
 };
 use crate::{
@@ -102,8 +101,8 @@ fn entries() -> Vec<Entry> {
 
 /// How many rules all profiles share. They come first in each profile's set.
 fn library_size() -> usize {
-    let mut set = RuleSet::default();
-    add_families(&mut set, &Assets::default(), &Default::default()).unwrap();
+    let mut set = RuleSet::new(&Assets::default()).unwrap();
+    families::load(&mut set, &Assets::default()).unwrap();
     set.rules.len()
 }
 
@@ -333,10 +332,16 @@ fn every_rule_is_explained_and_can_run() {
             if index < shared && about.meaning.is_none() {
                 fault("has no meaning");
             }
-            match &about.advice {
-                None if index < shared && rule.weight.is_some() => fault("has no advice"),
-                Some(key) if !key.contains(' ') => fault("names advice that does not exist"),
-                _ => {}
+            if index < shared && rule.weight.is_some() {
+                if about.advice.is_none() {
+                    fault("has no advice");
+                }
+                if PROFILES["default"]
+                    .stage_of(|name| name == about.name)
+                    .is_none()
+                {
+                    fault("is in no stage of the default profile");
+                }
             }
             match &rule.test {
                 Test::Code(_) => unused.retain(|name| *name != about.name),

@@ -2,6 +2,7 @@
 
 #[cfg(test)]
 mod examples;
+mod families;
 mod findings;
 mod profile;
 mod rules;
@@ -158,7 +159,7 @@ impl Profile {
     /// The weightless rule that says which hits moved the probability.
     fn adjustment(&self, hits: &[Hit]) -> Option<Hit> {
         let curve = self.curve.as_ref()?;
-        let name = curve.adjusted_by.clone()?;
+        let name = curve.adjusted_by.as_ref()?;
         let cite = |hit: &Hit| {
             let points = curve
                 .adjust
@@ -171,11 +172,7 @@ impl Profile {
         };
         let evidence: Vec<_> = hits.iter().filter_map(cite).collect();
         (!evidence.is_empty()).then(|| Hit {
-            rule: About {
-                name,
-                ..About::default()
-            }
-            .into(),
+            rule: About::named(name),
             weight: 0.0,
             strength: 1.0,
             evidence,

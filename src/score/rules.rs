@@ -10,7 +10,8 @@ use crate::{
 };
 use anyhow::Result;
 use foldhash::HashMap;
-use std::sync::Arc;
+use std::{rc::Rc, sync::Arc};
+use toml::Spanned;
 
 const MAX_WEIGHT: f64 = 1_000.0;
 const MAX_NESTING: usize = 32;
@@ -22,6 +23,15 @@ pub struct About {
     pub meaning: Option<String>,
     pub advice: Option<String>,
     pub stand_in: Option<String>,
+}
+
+impl About {
+    pub(super) fn named(name: &str) -> Arc<Self> {
+        Arc::new(Self {
+            name: name.into(),
+            ..Self::default()
+        })
+    }
 }
 
 pub enum Test {
@@ -50,10 +60,20 @@ pub struct Rule {
 }
 
 /// One table of rules, and the file that it stands in.
-pub struct Layer<'s> {
-    pub source: &'s DataFile,
+pub struct Layer {
+    pub source: DataFile,
     pub table: RuleTable,
     pub needs_body: bool,
+}
+
+impl Layer {
+    pub fn new(source: &DataFile, table: RuleTable) -> Self {
+        Self {
+            source: source.clone(),
+            table,
+            needs_body: false,
+        }
+    }
 }
 
 #[derive(Default)]
@@ -63,80 +83,74 @@ pub struct RuleSet {
     pub installed: Option<(Arc<Rules>, Conditions)>,
     /// A later layer's rule hides an earlier one of the same name.
     by_name: HashMap<String, usize>,
+    advice: HashMap<String, String>,
+    assets: Assets,
 }
 
 impl RuleSet {
-    pub fn index_of(&self, name: &str) -> Result<usize, String> {
-        let unknown = || {
-            format!(
-                "there is no rule {name}.{}",
-                text::suggestion(name, self.by_name.keys().map(String::as_str))
-            )
+    pub fn new(assets: &Assets) -> Result<Self> {
+        let mut set = Self {
+            assets: assets.clone(),
+            ..Self::default()
         };
+        // A user's copy of the advice may lack keys that built-in rules name.
+        for assets in [&Assets::default(), assets] {
+            let advice: HashMap<_, _> = assets.get("rules", "advice")?.parse()?;
+            set.advice.extend(advice);
+        }
+        Ok(set)
+    }
+
+    pub fn name(&self, index: usize) -> &str {
+        &self.rules[index].about.name
+    }
+
+    pub fn index_of(&self, name: &str) -> Result<usize, String> {
+        let hint = || text::suggestion(name, self.by_name.keys().map(String::as_str));
+        let unknown = || format!("there is no rule {name}.{}", hint());
         self.by_name.get(name).copied().ok_or_else(unknown)
     }
 
     /// Adds tables whose rules may name each other and all earlier rules. Returns each table's indexes.
-    pub fn add(
-        &mut self,
-        layers: Vec<Layer>,
-        assets: &Assets,
-        advice: &HashMap<String, String>,
-    ) -> Result<Vec<Vec<usize>>> {
-        let mut places = Vec::new();
-        let mut hidden = Vec::new();
-        for layer in &layers {
-            for name in layer.table.keys() {
-                hidden.push(
-                    self.by_name
-                        .insert(name.get_ref().clone(), self.rules.len() + places.len()),
-                );
-                places.push((layer.source, name.span().start));
-            }
-        }
+    pub fn add(&mut self, layers: Vec<Layer>) -> Result<Vec<Vec<usize>>> {
         let first = self.rules.len();
-        let mut indexes = Vec::new();
+        let names = layers.iter().flat_map(|layer| layer.table.keys());
+        let hide =
+            |(index, name): (_, &Spanned<String>)| self.by_name.insert(name.to_string(), index);
+        let hidden: Vec<_> = (first..).zip(names).map(hide).collect();
+        let (mut indexes, mut places) = (Vec::new(), Vec::new());
         for layer in layers {
-            let start = self.rules.len();
+            let (start, source) = (self.rules.len(), Rc::new(layer.source));
             for (name, RuleEntry(mut spec)) in layer.table {
                 let earlier = hidden[self.rules.len() - first].filter(|&earlier| earlier < first);
-                let offset = name.span().start;
-                let name = name.into_inner();
-                let test = self.compile(
-                    &name,
-                    &mut spec,
-                    earlier,
-                    assets,
-                    !layer.source.is_built_in(),
-                );
-                let test = test
-                    .map_err(|fault| layer.source.mistake(offset, format!("in {name}, {fault}")))?;
-                let advice = spec
-                    .advice
-                    .map(|key| advice.get(&key).cloned().unwrap_or(key));
-                let about = About {
-                    name,
-                    meaning: spec.meaning,
-                    advice,
-                    stand_in: spec.stand_in,
-                };
+                let (offset, name) = (name.span().start, name.into_inner());
+                let mistake = |fault| source.mistake(offset, format!("in {name}, {fault}"));
+                let test = self.compile(&name, &mut spec, earlier, !source.is_built_in());
+                let advice = spec.advice.map(|key| match self.advice.get(&key) {
+                    Some(advice) => Ok(advice.clone()),
+                    None if !source.is_built_in() => Ok(key),
+                    None => Err(format!("`{key}` is no key of rules/advice.toml.")),
+                });
                 self.rules.push(Rule {
-                    about: about.into(),
-                    test,
+                    test: test.map_err(mistake)?,
+                    about: Arc::new(About {
+                        advice: advice.transpose().map_err(mistake)?,
+                        name,
+                        meaning: spec.meaning,
+                        stand_in: spec.stand_in,
+                    }),
                     weight: spec.weight,
                     needs_body: layer.needs_body,
                 });
+                places.push((source.clone(), offset));
             }
             indexes.push((start..self.rules.len()).collect());
         }
         let mut depths = vec![None; self.rules.len()];
         for (index, (source, offset)) in (first..).zip(places) {
             if self.depth(index, 0, &mut depths).is_none() {
-                let name = &self.rules[index].about.name;
-                return Err(source.mistake(
-                    offset,
-                    format!("{name} depends on itself, or on rules nested too deeply."),
-                ));
+                let fault = "depends on itself, or on rules nested too deeply.";
+                return Err(source.mistake(offset, format!("{} {fault}", self.name(index))));
             }
         }
         for index in first..self.rules.len() {
@@ -148,25 +162,15 @@ impl RuleSet {
     /// Adds those that have a score, now or with the network or the filter. Returns their indexes.
     pub fn add_installed(&mut self, installed: &Arc<Rules>, conditions: Conditions) -> Vec<usize> {
         let first = self.rules.len();
-        for (index, rule) in installed
-            .all
-            .iter()
-            .enumerate()
-            .filter(|(_, rule)| !rule.is_sub_rule())
-        {
+        for (index, rule) in installed.all.iter().enumerate() {
             let waits = !rule.is_meta()
                 && (rule.flags.needs_network && !conditions.online
                     || rule.flags.needs_training && !conditions.trained);
             let weight = rule.score(if waits { Conditions::ALL } else { conditions });
-            if weight != 0.0 {
+            if weight != 0.0 && !rule.is_sub_rule() {
                 self.by_name.insert(rule.name.clone(), self.rules.len());
-                let about = About {
-                    name: rule.name.clone(),
-                    ..About::default()
-                }
-                .into();
                 self.rules.push(Rule {
-                    about,
+                    about: About::named(&rule.name),
                     test: Test::Installed(index),
                     weight: Some(weight),
                     needs_body: false,
@@ -182,14 +186,10 @@ impl RuleSet {
         name: &str,
         spec: &mut RuleSpec,
         earlier: Option<usize>,
-        assets: &Assets,
         verify: bool,
     ) -> Result<Test, String> {
-        if name.is_empty()
-            || !name
-                .chars()
-                .all(|c| c.is_ascii_alphanumeric() || "_-.".contains(c))
-        {
+        let is_allowed = |c: char| c.is_ascii_alphanumeric() || "_-.".contains(c);
+        if name.is_empty() || !name.chars().all(is_allowed) {
             return Err("a name may hold only letters, digits, _ and -.".into());
         }
         spec.weight.map(check_weight).transpose()?;
@@ -207,33 +207,22 @@ impl RuleSet {
             return Err("ask and codes need a DNS list, named by listed.".into());
         }
         let given = std::mem::take(&mut spec.scopes);
-        let scopes = |default: &[Scope]| {
-            if given.is_empty() {
-                default.to_vec()
-            } else {
-                given.clone()
-            }
-        };
+        let scopes = |default: &[Scope]| if given.is_empty() { default } else { &given }.to_vec();
         Ok(if let Some(reason) = spec.unavailable.take() {
             Test::Unavailable(reason)
         } else if !spec.phrases.is_empty() {
-            if given
-                .iter()
-                .any(|scope| !matches!(scope, Scope::Subject | Scope::Text | Scope::FromName))
-            {
+            let has_words =
+                |scope| matches!(scope, &Scope::Subject | Scope::Text | Scope::FromName);
+            if !given.iter().all(has_words) {
                 return Err("phrases can be sought in subject, text and from-name. Use a pattern for other places.".into());
             }
             for (number, phrase) in spec.phrases.iter().enumerate() {
                 self.phrases.add(self.rules.len(), number, phrase)?;
             }
-            let (at_least, up_to) = (
-                spec.at_least.unwrap_or(1).max(1),
-                spec.up_to.unwrap_or(1).max(1),
-            );
             Test::Phrases {
                 scopes: scopes(&[Scope::Subject, Scope::Text]),
-                at_least,
-                up_to,
+                at_least: spec.at_least.unwrap_or(1).max(1),
+                up_to: spec.up_to.unwrap_or(1).max(1),
             }
         } else if let Some(source) = spec.pattern.take() {
             let pattern = Pattern::regex(source);
@@ -242,19 +231,11 @@ impl RuleSet {
             }
             Test::Pattern(pattern, scopes(&[Scope::Subject, Scope::Text]))
         } else if let Some(list) = &spec.list {
-            let source = assets
-                .get("lists", list)
-                .map_err(|error| error.to_string())?;
-            Test::Pattern(
-                Pattern::List(DomainList::new(&source)),
-                scopes(&[Scope::Link]),
-            )
+            let source = self.assets.get("lists", list);
+            let domains = DomainList::new(&source.map_err(|error| error.to_string())?);
+            Test::Pattern(Pattern::List(domains), scopes(&[Scope::Link]))
         } else if let Some(list) = &spec.listed {
-            Test::Listed(Listed::new(
-                list,
-                &spec.ask,
-                std::mem::take(&mut spec.codes),
-            ))
+            Test::Listed(Listed::new(list, &spec.ask, spec.codes.clone()))
         } else if let Some(when) = &spec.when {
             // Its own name means the rule that it hides.
             let mut resolve = |used: &str| {
@@ -268,21 +249,14 @@ impl RuleSet {
             }
         } else if let Some(index) = earlier {
             Test::Same(index)
-        } else {
-            let (_, check) = checks::all()
-                .find(|(known, _)| *known == name)
-                .ok_or_else(|| {
-                    let others = self
-                        .by_name
-                        .keys()
-                        .map(String::as_str)
-                        .filter(|known| *known != name);
-                    format!(
-                        "say what to look for with phrases, pattern, list, listed or when.{}",
-                        text::suggestion(name, others)
-                    )
-                })?;
+        } else if let Some((_, check)) = checks::all().find(|(known, _)| *known == name) {
             Test::Code(*check)
+        } else {
+            let others = self.by_name.keys().filter(|known| *known != name);
+            let hint = text::suggestion(name, others.map(String::as_str));
+            return Err(format!(
+                "say what to look for with phrases, pattern, list, listed or when.{hint}"
+            ));
         })
     }
 
@@ -317,11 +291,8 @@ impl RuleSet {
 }
 
 pub fn check_weight(weight: f64) -> Result<f64, String> {
-    if weight.abs() <= MAX_WEIGHT {
-        Ok(weight)
-    } else {
-        Err(format!(
-            "a weight must lie between -{MAX_WEIGHT} and {MAX_WEIGHT}."
-        ))
-    }
+    let fault = || format!("a weight must lie between -{MAX_WEIGHT} and {MAX_WEIGHT}.");
+    (weight.abs() <= MAX_WEIGHT)
+        .then_some(weight)
+        .ok_or_else(fault)
 }

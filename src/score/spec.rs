@@ -1,8 +1,10 @@
 //! Rule and profile files, as they are written.
 
 use crate::{
+    assets::DataFile,
     checks::Scope,
     dns::{Code, Subject},
+    text,
 };
 use serde::{Deserialize, Deserializer, Serialize, de};
 use std::collections::BTreeMap;
@@ -10,13 +12,28 @@ use toml::Spanned;
 
 pub type RuleTable = BTreeMap<Spanned<String>, RuleEntry>;
 
+/// Finds a name that `source` gives among the `known` ones, or says what is wrong with it.
+pub fn position_of<'k>(
+    wanted: &Spanned<String>,
+    known: impl Iterator<Item = &'k str> + Clone,
+    noun: &str,
+    source: &DataFile,
+) -> anyhow::Result<usize> {
+    let found = known.clone().position(|name| name == wanted.get_ref());
+    found.ok_or_else(|| {
+        let hint = text::suggestion(wanted.get_ref(), known);
+        let fault = format!("there is no {noun} `{wanted}`.{hint}");
+        source.mistake(wanted.span().start, fault)
+    })
+}
+
 /// With none of `phrases`, `pattern`, `list`, `listed` and `when`, it describes the check of the same name.
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct RuleSpec {
     pub weight: Option<f64>,
     pub meaning: Option<String>,
-    /// A key of `rules/advice.toml`, or the advice itself.
+    /// A key of `rules/advice.toml`, or, in a user's file, the advice itself.
     pub advice: Option<String>,
     pub phrases: Vec<String>,
     pub at_least: Option<usize>,
@@ -74,6 +91,8 @@ impl<'de> Deserialize<'de> for RuleEntry {
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct FamilySpec {
+    /// The stage that it joins, in a profile that takes `other_families`.
+    pub stage: Option<Spanned<String>>,
     /// Its rules cannot be checked on a paste of headers alone.
     #[serde(default)]
     pub needs_body: bool,
@@ -100,9 +119,12 @@ pub struct ProfileSpec {
 #[serde(deny_unknown_fields)]
 pub struct StageSpec {
     pub name: Spanned<String>,
-    /// Families of `rules/` whose weighted rules all belong to this stage.
+    /// Families of `rules/`, or single rules out of them, in the order that they run.
     #[serde(default)]
     pub include: Vec<Spanned<String>>,
+    /// It also takes the families that no stage includes, unless they name another.
+    #[serde(default)]
+    pub other_families: bool,
     #[serde(default)]
     pub rules: RuleTable,
     /// How all its own rules differ from the gateway's.

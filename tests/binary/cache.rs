@@ -123,6 +123,8 @@ fn whatever_changes_a_score_rescores_without_a_download() {
         );
         rescores("a weight");
     }
+    whyspam.write("rules/own.toml", "rules.A = { weight = 1, pattern = '.' }");
+    rescores("a new family");
     whyspam.run(&["block", "add", "sam@example.net"]);
     rescores("the block list");
     whyspam.run(&["block", "remove", "sam@example.net"]);

@@ -141,6 +141,23 @@ fn users_change_weights_and_order_and_add_rules() {
 }
 
 #[test]
+fn a_new_family_joins_the_default_profile_in_the_stage_that_it_names() {
+    let whyspam = Whyspam::new(OFFLINE);
+    let message = mail("", "Garden meeting", "Bring gnomes.");
+    let rule = "[rules.GNOMES]\nweight = 7\nphrases = ['gnomes']\nadvice = 'Hide them.'";
+    for (head, name) in [("", "Phrases"), ("stage = 'MIME'", "MIME")] {
+        whyspam.write("rules/gnomes.toml", format!("{head}\n{rule}"));
+        let found = whyspam.explain("default", &message);
+        assert_eq!(found["local"]["rules"][0]["advice"], "Hide them.");
+        assert_eq!(stage(&found, name), "hit");
+    }
+    assert!(!fired(&whyspam.explain("mimedefang", &message)).contains(&"GNOMES"));
+    whyspam.write("rules/gnomes.toml", format!("stage = 'MIMEE'\n{rule}"));
+    let error = whyspam.error(&["scan", "-"]);
+    assert!(error.contains("gnomes.toml, line 1: there is no stage"));
+}
+
+#[test]
 fn a_mistake_in_the_rules_names_its_file_and_line() {
     let whyspam = Whyspam::new(OFFLINE);
     whyspam.write("a.eml", mail("", "Hi", "Hello."));
