@@ -121,11 +121,11 @@ def scanning() -> Iterator[Figure]:
     with junk_of(12_000) as server:
         whyspam = trained(server.account())
         download, first = best(lambda: mbsync(server)), best(lambda: first_scan(whyspam))
-        yield "First scan of 12,000", f"{first.seconds / download.seconds:.1f}× mbsync ({first}; mbsync {download})", "at most 3×"
+        yield "First scan of 12,000", f"{first.seconds / download.seconds:.1f}× mbsync ({first}; mbsync {download})"
         before = bodies_sent(server)
         second = best(lambda: scan(whyspam))
-        yield "Second scan", f"{second.seconds / first.seconds:.2f} of the first ({second})", "at most 0.20"
-        yield "Bodies fetched again", str(bodies_sent(server) - before), "0"
+        yield "Second scan", f"{second.seconds / first.seconds:.2f} of the first ({second})"
+        yield "Bodies fetched again", str(bodies_sent(server) - before)
 
 
 def growth() -> Iterator[Figure]:
@@ -135,8 +135,8 @@ def growth() -> Iterator[Figure]:
             return best(lambda: first_scan(whyspam), repeats)
 
     small, large = cost(10_000, REPEATS), cost(100_000, 1)
-    yield "First scan of 100,000", f"{large.seconds / small.seconds:.1f}× that of 10,000 ({large}; {small})", "at most 11×"
-    yield "Its memory", f"{large.megabytes:.0f} MB", "under 250 MB"
+    yield "First scan of 100,000", f"{large.seconds / small.seconds:.1f}× that of 10,000 ({large}; {small})"
+    yield "Its memory", f"{large.megabytes:.0f} MB"
 
 
 class Screen:
@@ -197,20 +197,20 @@ class Screen:
 
 def handling(screen: Screen) -> Iterator[Figure]:
     moves = [screen.press(key) for key in "j" * 20 + "k" * 10]
-    yield "Key to frame", f"median {statistics.median(moves):.1f} ms, worst {max(moves):.1f} ms", "16 ms"
+    yield "Key to frame", f"median {statistics.median(moves):.1f} ms, worst {max(moves):.1f} ms"
     screen.press("/")
-    yield "Filter", f"worst {max(screen.press(key) for key in 'money'):.0f} ms", "100 ms"
+    yield "Filter", f"worst {max(screen.press(key) for key in 'money'):.0f} ms"
     screen.press("\x1b")
     sorts = []
     for order in ("subject", "sender", "oldest", "likely wanted"):
         screen.press("o")
         screen.press(order)
         sorts.append(screen.press("\r"))
-    yield "Sort", f"worst {max(sorts):.0f} ms", "100 ms"
+    yield "Sort", f"worst {max(sorts):.0f} ms"
     screen.settle(1)
     before = screen.cpu()
     time.sleep(3)
-    yield "CPU in 3 idle seconds", f"{screen.cpu() - before:.2f} s", "none"
+    yield "CPU in 3 idle seconds", f"{screen.cpu() - before:.2f} s"
 
 
 def server_alone(server: Dovecot) -> float:
@@ -227,15 +227,15 @@ def server_alone(server: Dovecot) -> float:
 def on_screen() -> Iterator[Figure]:
     with junk_of(100_000) as server:
         whyspam = trained(server.account())
-        yield "Dovecot alone, for the newest 16 of 100,000", f"{server_alone(server) * 1000:.0f} ms", ""
+        yield "Dovecot alone, for the newest 16 of 100,000", f"{server_alone(server) * 1000:.0f} ms"
         for state in ("not cached", "cached"):
             with Screen(whyspam) as screen:
                 first, whole = screen.until(A_ROW), screen.until(LOADED)
                 rest = f"all in {whole:.1f} s, CPU {screen.cpu():.1f} s"
-                yield f"First rows of 100,000, {state}", f"{first * 1000:.0f} ms ({rest})", "300 ms"
+                yield f"First rows of 100,000, {state}", f"{first * 1000:.0f} ms ({rest})"
                 if state == "cached":
                     yield from handling(screen)
-                yield f"The screen's memory, {state}", f"{screen.megabytes():.0f} MB", "under 250 MB"
+                yield f"The screen's memory, {state}", f"{screen.megabytes():.0f} MB"
 
 
 class SlowLink:
@@ -295,9 +295,9 @@ def slow_link() -> Iterator[Figure]:
             return link.round_trips - before
 
         with Screen(whyspam) as screen:
-            yield "First rows over 100 ms round trips", f"{screen.until(A_ROW):.2f} s", "under 2 s"
+            yield "First rows over 100 ms round trips", f"{screen.until(A_ROW):.2f} s"
         bodies_sent(server)
         # With everything cached, a scan only connects, logs in and opens the folder.
         _, opening = (round_trips("scan", "--uid", "1") for _ in range(2))
         moving = round_trips("move", "--uid", ",".join(map(str, range(2, 1002, 2))), "--to", "Kept")
-        yield "Moving 500 messages", f"{moving - opening} round trips, after {opening} to open the folder", "a handful"
+        yield "Moving 500 messages", f"{moving - opening} round trips, after {opening} to open the folder"

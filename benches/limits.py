@@ -107,4 +107,4 @@ def rows() -> Iterator[Figure]:
         )
         beyond, limits = explained(whyspam, oversized(most, build))
         assert limits, name
-        yield f"{most:,} {name}", f"{growth} ({large}); past the limit {beyond}", "linear; 5 s, 1,500 MB"
+        yield f"{most:,} {name}", f"{growth} ({large}); past the limit {beyond}"

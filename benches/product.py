@@ -16,17 +16,19 @@ WITHOUT_STARTER = "[learn]\nstarter = false\n"
 PATIENCE = 300
 
 Row = dict[str, Any]
-# The work, what was measured and the target.
-Figure = tuple[str, str, str]
+# The work, and what was measured.
+Figure = tuple[str, str]
+
+
+def build() -> Path:
+    subprocess.run(["cargo", "build", "--release", "--locked"], cwd=PROJECT, check=True)
+    return PROJECT / os.environ.get("CARGO_TARGET_DIR", "target") / "release/whyspam"
 
 
 @cache
 def binary() -> str:
     """The one named by WHYSPAM_BINARY, or else a fresh release build."""
-    if given := os.environ.get("WHYSPAM_BINARY"):
-        return given
-    subprocess.run(["cargo", "build", "--release", "--locked"], cwd=PROJECT, check=True)
-    return str(PROJECT / "target/release/whyspam")
+    return os.environ.get("WHYSPAM_BINARY") or str(build())
 
 
 class Whyspam:

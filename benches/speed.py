@@ -5,6 +5,7 @@ It needs the packages spamassassin, spamd, spamc, bogofilter, isync, time and do
 """
 
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -18,7 +19,7 @@ import large_mailbox
 import limits
 from corpus import files
 from dovecot import free_port
-from product import WITHOUT_STARTER, Figure, Whyspam
+from product import PROJECT, WITHOUT_STARTER, Figure, Whyspam, build
 
 SPAMD_SAMPLE, PARITY_SAMPLE = 200, 400
 LOCAL_ONLY = ["-L", "--cf=dns_available no", "--cf=use_bayes 0"]
@@ -50,6 +51,17 @@ def test_half() -> list[Path]:
     return files("test", "ham") + files("test", "spam")
 
 
+def cold_build() -> Iterator[Figure]:
+    subprocess.run(["cargo", "fetch", "--locked"], cwd=PROJECT, check=True)
+    subprocess.run(["cargo", "clean", "--release"], cwd=PROJECT, check=True)
+    before = os.times()
+    size = build().stat().st_size
+    after = os.times()
+    cpu = after.children_user + after.children_system - before.children_user - before.children_system
+    yield "Cold release build", f"{after.elapsed - before.elapsed:.0f} s, CPU {cpu:.0f} s"
+    yield "The binary", f"{size / 1e6:.1f} MB"
+
+
 def against_bogofilter() -> Iterator[Figure]:
     whyspam, mail = Whyspam(WITHOUT_STARTER), test_half()
     whyspam.learn(files("train", "ham"), files("train", "spam"))
@@ -60,10 +72,10 @@ def against_bogofilter() -> Iterator[Figure]:
         # In turns, so that a slow spell of the machine falls on both.
         rounds = [[best_time(scan, 1) for scan in scans] for _ in range(10)]
     ours, theirs = (len(mail) / min(times) for times in zip(*rounds, strict=True))
-    yield "scan, trained", f"{ours:.0f}/s, {ours / theirs:.1f}x Bogofilter's {theirs:.0f}/s", "2x"
+    yield "scan, trained", f"{ours:.0f}/s, {ours / theirs:.1f}x Bogofilter's {theirs:.0f}/s"
     ours = best_time(lambda: whyspam.run("explain", mail[-1]), 20)
     theirs = best_time(lambda: quietly("spamassassin", *LOCAL_ONLY, stdin=mail[-1].read_bytes()), 3)
-    yield "explain one file", f"{ours * 1000:.0f} ms, {theirs / ours:.0f}x faster than SpamAssassin's {theirs:.2f} s", "30x"
+    yield "explain one file", f"{ours * 1000:.0f} ms, {theirs / ours:.0f}x faster than SpamAssassin's {theirs:.2f} s"
 
 
 def spamd_rate(mail: list[Path]) -> float:
@@ -92,7 +104,7 @@ def against_spamassassin() -> Iterator[Figure]:
     whyspam, mail = Whyspam(), test_half()
     ours = len(mail) / best_time(lambda: whyspam.run("scan", "--json", "--profile", "spamassassin", *mail), 2)
     theirs = spamd_rate(mail[:: len(mail) // SPAMD_SAMPLE])
-    yield "scan, spamassassin profile", f"{ours:.0f}/s, {ours / theirs:.0f}x spamd's {theirs:.1f}/s", "30x"
+    yield "scan, spamassassin profile", f"{ours:.0f}/s, {ours / theirs:.0f}x spamd's {theirs:.1f}/s"
     for label in ("spam", "ham"):
         sample = files("test", label)[:PARITY_SAMPLE]
         answers = map(json.loads, quietly("perl", "-e", ORACLE, *sample).splitlines())
@@ -102,14 +114,11 @@ def against_spamassassin() -> Iterator[Figure]:
         rows = whyspam.json("scan", "--profile", "spamassassin", *sample)
         found = {(row["path"], rule["name"]) for row in rows for rule in row["local"]["rules"] if abs(rule["weight"]) > 0.01}
         agreed = len(wanted & found)
-        yield (
-            f"SpamAssassin's hits on {label}",
-            f"{agreed / len(wanted):.1%} found, {agreed / len(found):.1%} confirmed",
-            "90%, 97%",
-        )
+        yield f"SpamAssassin's hits on {label}", f"{agreed / len(wanted):.1%} found, {agreed / len(found):.1%} confirmed"
 
 
 PARTS: dict[str, Callable[[], Iterator[Figure]]] = {
+    "build": cold_build,
     "files": against_bogofilter,
     "spamassassin": against_spamassassin,
     "mailbox": large_mailbox.scanning,
@@ -124,8 +133,8 @@ def main() -> None:
     if not set(sys.argv[1:]) <= set(PARTS):
         sys.exit(f"usage: speed.py [{'] ['.join(PARTS)}]")
     for name in sys.argv[1:] or PARTS:
-        for work, measured, target in PARTS[name]():
-            print(f"| {work} | {measured} | {target} |", flush=True)
+        for work, measured in PARTS[name]():
+            print(f"| {work} | {measured} |", flush=True)
 
 
 if __name__ == "__main__":
