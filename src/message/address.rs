@@ -55,11 +55,8 @@ pub fn parse_list(raw: &[u8], header: &Header, index: usize) -> Vec<Address> {
     let mut addresses: Vec<_> = list
         .iter()
         .map(|found| {
-            Address::new(
-                found.name().unwrap_or(""),
-                found.address().unwrap_or(""),
-                index,
-            )
+            let (name, address) = (found.name(), found.address());
+            Address::new(name.unwrap_or(""), address.unwrap_or(""), index)
         })
         .collect();
     // An unquoted comma, as in `Reader, Robin <r@example.org>`, leaves a name without an address.

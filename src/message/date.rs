@@ -132,11 +132,7 @@ impl Fields {
 fn month(word: &str) -> Option<i8> {
     let start = word.get(..3)?;
     let mut numbered = (1..).zip(MONTHS);
-    Some(
-        numbered
-            .find(|(_, name)| start.eq_ignore_ascii_case(name))?
-            .0,
-    )
+    numbered.find_map(|(number, name)| start.eq_ignore_ascii_case(name).then_some(number))
 }
 
 fn year(word: &str) -> Option<i16> {

@@ -1,8 +1,8 @@
 //! The ways of naming a sender on an allow or block list.
 
-use super::{Evidence, Message, Place};
+use super::{Evidence, Message, Network, Place};
 use ipnet::IpNet;
-use std::{fmt, net::IpAddr, str::FromStr};
+use std::{fmt, str::FromStr};
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Identity {
@@ -35,11 +35,8 @@ impl Identity {
     /// Where the message claims this identity, if it does.
     pub fn find_in(&self, message: &Message) -> Option<Evidence> {
         let from = |is_match: &dyn Fn(&super::Address) -> bool| {
-            message
-                .from
-                .as_ref()
-                .filter(|from| is_match(from))
-                .map(|from| message.cite_address(from))
+            let from = message.from.as_ref()?;
+            is_match(from).then(|| message.cite_address(from))
         };
         match self {
             Self::Address(address) => from(&|from| from.address.eq_ignore_ascii_case(address)),
@@ -53,15 +50,10 @@ impl Identity {
                 .filter(|_| message.list_id().as_ref() == Some(id))
                 .map(|(index, _)| message.cite_header(index)),
             Self::Network(network) => {
-                let ip = message
-                    .route
-                    .origin()?
-                    .ip
-                    .filter(|ip| network.contains(ip))?;
-                Some(Evidence::new(
-                    Place::Hop(message.route.handover?),
-                    format!("It came from {ip}"),
-                ))
+                let ip = message.route.origin()?.ip?;
+                let place = Place::Hop(message.route.handover?);
+                let evidence = Evidence::new(place, format!("It came from {ip}"));
+                network.contains(&ip).then_some(evidence)
             }
         }
     }
@@ -72,19 +64,12 @@ impl FromStr for Identity {
 
     fn from_str(written: &str) -> Result<Self, String> {
         let text = written.trim().to_lowercase();
-        if let Ok(network) = text
-            .parse::<IpNet>()
-            .or_else(|_| text.parse::<IpAddr>().map(IpNet::from))
-        {
+        if let Ok(Network(network)) = text.clone().try_into() {
             return Ok(Self::Network(network.trunc()));
         }
         let bare = |text: &str| {
-            text.rsplit('<')
-                .next()
-                .unwrap_or_default()
-                .trim()
-                .trim_end_matches('>')
-                .to_owned()
+            let inside = text.rsplit('<').next().unwrap_or_default();
+            inside.trim().trim_end_matches('>').to_owned()
         };
         let identity = match text
             .strip_prefix("list:")
@@ -108,12 +93,8 @@ impl FromStr for Identity {
         let has_domain = identity.domain().is_some_and(|domain| {
             domain.split('.').all(|label| !label.is_empty()) && domain.contains('.')
         });
-        if is_plain
-            && has_domain
-            && !name
-                .bytes()
-                .all(|byte| byte.is_ascii_digit() || byte == b'.')
-        {
+        let is_number = name.chars().all(|c| c.is_ascii_digit() || c == '.');
+        if is_plain && has_domain && !is_number {
             return Ok(identity);
         }
         Err(format!(

@@ -25,6 +25,16 @@ pub struct Word {
 }
 
 impl Word {
+    fn new(key: u64, kind: WordKind, span: Range<usize>) -> Self {
+        let (start, end) = (span.start as u32, span.end as u32);
+        Self {
+            key,
+            start,
+            end,
+            kind,
+        }
+    }
+
     pub fn span(&self) -> Range<usize> {
         self.start as usize..self.end as usize
     }
@@ -54,35 +64,17 @@ pub fn split_words(text: &str) -> Vec<Word> {
         };
         let mut end = start + first.len_utf8();
         if let Some((key, length)) = common_word(&bytes[start..]) {
-            words.push(Word {
-                key,
-                kind: WordKind::Plain,
-                start: start as u32,
-                end: (start + length) as u32,
-            });
-            start += length;
-            continue;
-        }
-        let found = if "$%€£¥₹₿".contains(first) {
-            Some((
-                key_of([if first == '%' { '%' } else { '$' }]),
-                WordKind::Symbol,
-            ))
+            end = start + length;
+            words.push(Word::new(key, WordKind::Plain, start..end));
+        } else if "$%€£¥₹₿".contains(first) {
+            let key = key_of([if first == '%' { '%' } else { '$' }]);
+            words.push(Word::new(key, WordKind::Symbol, start..end));
         } else if first.is_alphanumeric() {
             if !is_unspaced(first) {
                 end = word_end(text, start);
             }
-            Some(reduce(&text[start..end]))
-        } else {
-            None
-        };
-        if let Some((key, kind)) = found {
-            words.push(Word {
-                key,
-                kind,
-                start: start as u32,
-                end: end as u32,
-            });
+            let (key, kind) = reduce(&text[start..end]);
+            words.push(Word::new(key, kind, start..end));
         }
         start = end;
     }
@@ -158,15 +150,10 @@ fn reduce_ascii(word: &[u8]) -> (u64, WordKind) {
         .filter(|&&byte| byte != b'\'')
         .map(|byte| char::from(byte.to_ascii_lowercase()));
     if digits == 0 {
-        let shouted = small == 0 && word.len() >= 4;
-        return (
-            key_of(lowered),
-            if shouted {
-                WordKind::Shouted
-            } else {
-                WordKind::Plain
-            },
-        );
+        return match small == 0 && word.len() >= 4 {
+            true => (key_of(lowered), WordKind::Shouted),
+            false => (key_of(lowered), WordKind::Plain),
+        };
     }
     if count(u8::is_ascii_alphabetic) == 0 {
         return (key_of(lowered), WordKind::Number);
@@ -183,10 +170,8 @@ fn reduce_ascii(word: &[u8]) -> (u64, WordKind) {
         && !word.iter().all(u8::is_ascii_hexdigit)
         && (small == 0 || !word[1..].iter().any(u8::is_ascii_uppercase));
     if spelt_with_digits {
-        (
-            key_of(lowered.map(|c| letter_for(c).unwrap_or(c))),
-            WordKind::Disguised,
-        )
+        let letters = lowered.map(|c| letter_for(c).unwrap_or(c));
+        (key_of(letters), WordKind::Disguised)
     } else {
         (key_of(lowered), WordKind::Plain)
     }
@@ -236,14 +221,10 @@ fn reduce_unicode(word: &str) -> (u64, WordKind) {
         disguised |= folded.is_ascii() && !is_term;
     }
     let key = key_of(folded.to_lowercase().replace('ß', "ss").chars());
-    (
-        key,
-        if disguised {
-            WordKind::Disguised
-        } else {
-            WordKind::Plain
-        },
-    )
+    match disguised {
+        true => (key, WordKind::Disguised),
+        false => (key, WordKind::Plain),
+    }
 }
 
 /// Makes one word of four or more single letters with the same gap between them.
@@ -270,17 +251,11 @@ fn join_spaced_letters(text: &str, mut words: Vec<Word>) -> Vec<Word> {
         }
         words[written] = first;
         if length >= 4 {
-            let run = &words[read..read + length];
-            let key = key_of(
-                run.iter()
-                    .map(|word| char::from(bytes[word.start as usize].to_ascii_lowercase())),
-            );
-            words[written] = Word {
-                key,
-                end: run[length - 1].end,
-                kind: WordKind::Disguised,
-                ..first
-            };
+            // Only ASCII letters, each with one byte of gap after it.
+            let span = first.span().start..words[read + length - 1].span().end;
+            let letters = bytes[span.clone()].iter().step_by(2);
+            let key = key_of(letters.map(|letter| char::from(letter.to_ascii_lowercase())));
+            words[written] = Word::new(key, WordKind::Disguised, span);
             read += length - 1;
         }
         (read, written) = (read + 1, written + 1);
