@@ -2,6 +2,9 @@
 
 use foldhash::HashMap;
 
+/// Bounds the parser's recursion into `calc()`.
+const MAX_COLOUR_BYTES: usize = 100;
+
 /// What an element inherits from those around it.
 #[derive(Debug, Clone, Copy)]
 pub struct ComputedStyle {
@@ -10,9 +13,9 @@ pub struct ComputedStyle {
     colour: Option<Rgb>,
     /// `None` where a picture or a style sheet may have set it.
     background: Option<Rgb>,
-    clear: bool,
+    transparent: bool,
     /// Of no height or width, which hides what it holds only if it is also `clipped`.
-    flat: bool,
+    zero_sized: bool,
     clipped: bool,
     pub large: bool,
 }
@@ -25,8 +28,8 @@ impl ComputedStyle {
         tiny: false,
         colour: None,
         background: Some([255; 3]),
-        clear: false,
-        flat: false,
+        transparent: false,
+        zero_sized: false,
         clipped: false,
         large: false,
     };
@@ -35,29 +38,29 @@ impl ComputedStyle {
         let alike = |(text, page): (Rgb, Rgb)| (0..3).all(|i| text[i].abs_diff(page[i]) < 12);
         self.removed
             || self.tiny
-            || self.clear
+            || self.transparent
             || self.colour.zip(self.background).is_some_and(alike)
     }
 
     /// A link does not take the colour of the text around it.
     pub fn forget_colour(&mut self) {
-        (self.colour, self.clear) = (None, false);
+        (self.colour, self.transparent) = (None, false);
     }
 
     /// An element's own declarations, which outrank its attributes and the style sheet.
     pub fn apply_style(&mut self, style: &str) {
-        (self.flat, self.clipped) = (false, false);
+        (self.zero_sized, self.clipped) = (false, false);
         for (property, value) in style.split(';').filter_map(|rule| rule.split_once(':')) {
             self.apply_property(property.trim_ascii(), value);
         }
-        self.removed |= self.flat && self.clipped;
+        self.removed |= self.zero_sized && self.clipped;
     }
 
     pub fn apply_attribute(&mut self, tag: &str, name: &[u8], value: &str) {
         match name {
-            b"bgcolor" => self.background = colour(value),
+            b"bgcolor" => self.background = attribute_colour(value),
             b"background" | b"class" => self.background = None,
-            b"color" | b"text" => self.colour = colour(value),
+            b"color" | b"text" => self.colour = attribute_colour(value),
             b"size" if tag == "font" => {
                 self.tiny = false;
                 self.large = matches!(value.trim(), "5" | "6" | "7" | "+2" | "+3" | "+4");
@@ -70,11 +73,13 @@ impl ComputedStyle {
         let value = value.split('!').next().unwrap_or_default().trim_ascii();
         let is = |name: &str| property.eq_ignore_ascii_case(name);
         if is("color") {
-            self.colour = colour(value);
-            self.clear = is_transparent(value);
+            let rgba = rgba(value);
+            self.colour = rgba.and_then(opaque);
+            self.transparent = matches!(rgba, Some([.., 0]));
         } else if is("background-color") || is("background") || is("background-image") {
-            if !matches!(value, "transparent" | "none" | "inherit") {
-                self.background = colour(value);
+            let rgba = rgba(value);
+            if !matches!(rgba, Some([.., 0])) && !matches!(value, "none" | "inherit") {
+                self.background = rgba.and_then(opaque);
             }
         } else if is("font-size") {
             self.tiny = length(value).is_some_and(|(size, unit)| match unit {
@@ -83,7 +88,7 @@ impl ComputedStyle {
                 _ => size < 0.1,
             });
         } else if is("height") || is("max-height") || is("width") || is("max-width") {
-            self.flat |= length(value).is_some_and(|(size, _)| size == 0.0);
+            self.zero_sized |= length(value).is_some_and(|(size, _)| size == 0.0);
         } else if is("overflow") {
             self.clipped = value.eq_ignore_ascii_case("hidden");
         } else if is("left") || is("top") || is("text-indent") || is("margin-left") {
@@ -102,7 +107,7 @@ impl ComputedStyle {
 
 /// What the style sheets do to each tag, `.class` and `#id`.
 #[derive(Default)]
-pub struct Sheet(HashMap<String, Effect>);
+pub struct StyleSheet(HashMap<String, Effect>);
 
 #[derive(Default, Clone, Copy)]
 struct Effect {
@@ -114,7 +119,7 @@ struct Effect {
     size: bool,
 }
 
-impl Sheet {
+impl StyleSheet {
     pub fn read(&mut self, css: &str, for_all_screens: bool) {
         let mut depth = 0_usize;
         for block in css.split('}') {
@@ -129,9 +134,9 @@ impl Sheet {
     }
 
     fn add_rule(&mut self, selectors: &str, declarations: &str, unconditional: bool) {
-        let mut look = ComputedStyle::PAGE;
-        look.apply_style(declarations);
-        let hides = look.removed || look.clear;
+        let mut style = ComputedStyle::PAGE;
+        style.apply_style(declarations);
+        let hides = style.removed || style.transparent;
         let [display, colour, background, size] =
             ["display", "color", "background", "font"].map(|name| declarations.contains(name));
         let selectors = selectors.rsplit("*/").next().unwrap_or_default();
@@ -152,7 +157,7 @@ impl Sheet {
     }
 
     /// Forgets whatever the sheet may have changed, rather than guess at its cascade.
-    pub fn apply(&self, prefix: &str, name: &str, look: &mut ComputedStyle) {
+    pub fn apply(&self, prefix: &str, name: &str, style: &mut ComputedStyle) {
         if self.0.is_empty() {
             return;
         }
@@ -161,11 +166,11 @@ impl Sheet {
             _ => self.0.get(&[prefix, name].concat()),
         };
         if let Some(effect) = effect {
-            look.removed |= effect.hides && !effect.shows;
-            look.tiny &= !effect.size;
-            look.clear &= !effect.colour;
-            look.colour = look.colour.filter(|_| !effect.colour);
-            look.background = look.background.filter(|_| !effect.background);
+            style.removed |= effect.hides && !effect.shows;
+            style.tiny &= !effect.size;
+            style.transparent &= !effect.colour;
+            style.colour = style.colour.filter(|_| !effect.colour);
+            style.background = style.background.filter(|_| !effect.background);
         }
     }
 }
@@ -175,34 +180,26 @@ fn length(value: &str) -> Option<(f32, &str)> {
     Some((value[..value.len() - unit.len()].parse().ok()?, unit))
 }
 
-fn is_transparent(value: &str) -> bool {
-    let alpha = value
-        .strip_prefix("rgba(")
-        .and_then(|list| list.trim_end_matches(')').split(',').nth(3));
-    value.eq_ignore_ascii_case("transparent")
-        || alpha.is_some_and(|alpha| alpha.trim().parse() == Ok(0.0))
+fn rgba(value: &str) -> Option<[u8; 4]> {
+    // Browsers forgive a missing `#`, but never read an alpha channel without it.
+    let is_bare_alpha = matches!(value.len(), 4 | 8) && u32::from_str_radix(value, 16).is_ok();
+    let value = Some(value).filter(|_| !is_bare_alpha && value.len() <= MAX_COLOUR_BYTES)?;
+    Some(csscolorparser::parse(value).ok()?.to_rgba8())
 }
 
+fn opaque([red, green, blue, alpha]: [u8; 4]) -> Option<Rgb> {
+    (alpha == 255).then_some([red, green, blue])
+}
+
+/// A CSS colour, unless what lies behind it shows through.
 pub fn colour(value: &str) -> Option<Rgb> {
+    rgba(value.trim_ascii()).and_then(opaque)
+}
+
+/// HTML's attributes share names, `#rgb` and `rrggbb` with CSS. Browsers garble its other forms.
+fn attribute_colour(value: &str) -> Option<Rgb> {
     let value = value.trim_ascii();
-    if value.eq_ignore_ascii_case("white") {
-        return Some([255; 3]);
-    }
-    if value.eq_ignore_ascii_case("black") {
-        return Some([0; 3]);
-    }
-    if let Some(list) = value.strip_prefix("rgb(") {
-        let mut channels = list
-            .trim_end_matches(')')
-            .split(',')
-            .map(|n| n.trim().parse().ok());
-        return Some([channels.next()??, channels.next()??, channels.next()??]);
-    }
-    let hex = value.trim_start_matches('#');
-    let number = u32::from_str_radix(hex, 16).ok()?;
-    match hex.len() {
-        3 => Some([8, 4, 0].map(|shift| (number >> shift & 15) as u8 * 17)),
-        6 => Some([16, 8, 0].map(|shift| (number >> shift) as u8)),
-        _ => None,
-    }
+    let digits = value.strip_prefix('#').unwrap_or(value);
+    let is_name = u32::from_str_radix(digits, 16).is_err() && !value.contains('(');
+    colour(value).filter(|_| is_name || matches!((value.len(), digits.len()), (4, 3) | (_, 6)))
 }

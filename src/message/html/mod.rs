@@ -5,7 +5,7 @@ mod tests;
 
 use super::{
     link::{Link, LinkKind, MAX_LINKS},
-    style::{ComputedStyle, Sheet},
+    style::{ComputedStyle, StyleSheet},
 };
 use html5gum::{
     Span, Tokenizer,
@@ -86,13 +86,13 @@ pub fn render(
     limits: &mut Vec<String>,
 ) {
     let start = text.len();
-    let mut page = Page {
+    let mut renderer = Renderer {
         html,
         text,
         links,
         open: Vec::new(),
         tag: Tag::default(),
-        sheet: Sheet::default(),
+        sheet: StyleSheet::default(),
         base: String::new(),
         anchor: None,
         gap: Gap::None,
@@ -100,13 +100,13 @@ pub fn render(
         too_deep: false,
     };
     let mut emitter = CallbackEmitter::new(|event: CallbackEvent<'_>, _: Span<()>| {
-        page.handle(event);
+        renderer.handle(event);
         None::<()>
     });
     emitter.naively_switch_states(true);
     let Ok(()) = Tokenizer::new_with_emitter(source, emitter).try_for_each(|token| token);
-    page.close_anchor();
-    if page.too_deep {
+    renderer.close_anchor();
+    if renderer.too_deep {
         limits.push(format!(
             "HTML styles were followed only {MAX_DEPTH} levels deep."
         ));
@@ -171,7 +171,7 @@ fn has_case(c: char) -> bool {
 
 struct Element {
     name: &'static str,
-    look: ComputedStyle,
+    style: ComputedStyle,
     unread: bool,
     preformatted: bool,
     tables: usize,
@@ -182,12 +182,12 @@ struct Element {
 struct Tag {
     name: &'static str,
     kind: Option<Kind>,
-    look: Option<ComputedStyle>,
+    style: Option<ComputedStyle>,
     attribute: Vec<u8>,
     target: String,
     alt: String,
-    style: String,
-    speck: bool,
+    declarations: String,
+    pixel: bool,
     icon: bool,
     /// A script that only describes an order or a booking to the mail program.
     data: bool,
@@ -195,13 +195,13 @@ struct Tag {
     some_screens: bool,
 }
 
-struct Page<'p> {
+struct Renderer<'p> {
     html: &'p mut Html,
     text: &'p mut String,
     links: &'p mut Vec<Link>,
     open: Vec<Element>,
     tag: Tag,
-    sheet: Sheet,
+    sheet: StyleSheet,
     /// What links without a host of their own are relative to.
     base: String,
     /// The link being read, and where its text began.
@@ -212,14 +212,14 @@ struct Page<'p> {
     too_deep: bool,
 }
 
-impl Page<'_> {
+impl Renderer<'_> {
     fn handle(&mut self, event: CallbackEvent<'_>) {
         match event {
             CallbackEvent::OpenStartTag { name } => self.begin_tag(name),
             CallbackEvent::AttributeName { name } => {
                 name.clone_into(&mut self.tag.attribute);
-                if let (b"hidden", Some(look)) = (name, &mut self.tag.look) {
-                    look.removed = true;
+                if let (b"hidden", Some(style)) = (name, &mut self.tag.style) {
+                    style.removed = true;
                 }
             }
             CallbackEvent::AttributeValue { value } => {
@@ -235,10 +235,10 @@ impl Page<'_> {
         }
     }
 
-    fn look(&self) -> ComputedStyle {
+    fn style(&self) -> ComputedStyle {
         self.open
             .last()
-            .map_or(ComputedStyle::PAGE, |element| element.look)
+            .map_or(ComputedStyle::PAGE, |element| element.style)
     }
 
     fn begin_tag(&mut self, written: &[u8]) {
@@ -256,19 +256,19 @@ impl Page<'_> {
             self.open.pop();
         }
         let attribute = std::mem::take(&mut self.tag.attribute);
-        let mut style = std::mem::take(&mut self.tag.style);
-        style.clear();
-        let mut look = self.look();
-        self.sheet.apply("", name, &mut look);
+        let mut declarations = std::mem::take(&mut self.tag.declarations);
+        declarations.clear();
+        let mut style = self.style();
+        self.sheet.apply("", name, &mut style);
         if name == "a" {
-            look.forget_colour();
+            style.forget_colour();
         }
         self.tag = Tag {
             name,
             kind: Some(kind),
-            look: Some(look),
+            style: Some(style),
             attribute,
-            style,
+            declarations,
             ..Tag::default()
         };
     }
@@ -282,11 +282,11 @@ impl Page<'_> {
                     value.clone_into(&mut tag.target)
                 }
             }
-            (_, b"style") if tag.style.is_empty() => tag.style.push_str(value),
+            (_, b"style") if tag.declarations.is_empty() => tag.declarations.push_str(value),
             ("img", b"alt") => value.clone_into(&mut tag.alt),
             ("img", side @ (b"width" | b"height")) => {
                 if let Ok(pixels) = value.trim_end_matches("px").parse::<u32>() {
-                    tag.speck |= pixels <= 2;
+                    tag.pixel |= pixels <= 2;
                     tag.icon |= side == b"width" && pixels <= MAX_ICON_WIDTH;
                 }
             }
@@ -301,13 +301,13 @@ impl Page<'_> {
                     .note(Feature::Redirect, || "<meta http-equiv=refresh>".into());
             }
             (name, attribute) => {
-                if let Some(look) = &mut tag.look {
-                    look.apply_attribute(name, attribute, value);
+                if let Some(style) = &mut tag.style {
+                    style.apply_attribute(name, attribute, value);
                     match attribute {
-                        b"id" => self.sheet.apply("#", value, look),
+                        b"id" => self.sheet.apply("#", value, style),
                         b"class" => value
                             .split_ascii_whitespace()
-                            .for_each(|class| self.sheet.apply(".", class, look)),
+                            .for_each(|class| self.sheet.apply(".", class, style)),
                         _ => {}
                     }
                 }
@@ -316,15 +316,15 @@ impl Page<'_> {
     }
 
     fn open_element(&mut self) {
-        let (Some(kind), Some(mut look)) = (self.tag.kind.take(), self.tag.look.take()) else {
+        let (Some(kind), Some(mut style)) = (self.tag.kind.take(), self.tag.style.take()) else {
             return;
         };
-        look.apply_style(&self.tag.style);
+        style.apply_style(&self.tag.declarations);
         let (name, target) = (self.tag.name, std::mem::take(&mut self.tag.target));
         let parent = self.open.last();
         let element = Element {
             name,
-            look,
+            style,
             unread: kind == Kind::Unread || parent.is_some_and(|parent| parent.unread),
             preformatted: name == "pre" || parent.is_some_and(|parent| parent.preformatted),
             tables: parent.map_or(0, |parent| parent.tables) + usize::from(name == "table"),
@@ -335,20 +335,20 @@ impl Page<'_> {
             "form" => Some(Feature::Form),
             "base" if !target.is_empty() => Some(Feature::BaseAddress),
             "table" if element.tables > 1 => Some(Feature::NestedTable),
-            "font" if look.large => Some(Feature::LargeFont),
+            "font" if style.large => Some(Feature::LargeFont),
             _ => None,
         };
         if let Some(feature) = feature {
             self.html.note(feature, || format!("<{name}>"));
         }
-        if let (Kind::Block(gap), false) = (kind, look.removed) {
+        if let (Kind::Block(gap), false) = (kind, style.removed) {
             self.gap = self.gap.max(gap);
         }
         match name {
             "base" if self.base.is_empty() => {
                 self.base = target[..target.floor_char_boundary(MAX_BASE_BYTES)].into()
             }
-            "br" | "hr" | "li" if look.removed => {}
+            "br" | "hr" | "li" if style.removed => {}
             "html" => self.html.has_html_tag = true,
             "br" if self.gap >= Gap::Line => self.gap = Gap::Paragraph,
             "br" => self.gap = Gap::Line,
@@ -372,7 +372,7 @@ impl Page<'_> {
 
     fn add_image(&mut self, source: &str, image: &Element) {
         self.add_link(LinkKind::Image, source, self.text.len());
-        if self.tag.speck || image.look.removed {
+        if self.tag.pixel || image.style.removed {
             return;
         }
         self.html.images += 1;
@@ -388,9 +388,9 @@ impl Page<'_> {
 
     fn close_element(&mut self, written: &[u8]) {
         let (name, kind) = classify(written);
-        self.tag.look = None;
+        self.tag.style = None;
         self.interrupted |= kind == Kind::Unknown;
-        if let (Kind::Block(gap), false) = (kind, self.look().removed) {
+        if let (Kind::Block(gap), false) = (kind, self.style().removed) {
             self.gap = self.gap.max(gap);
         }
         if name == "a" {
@@ -432,14 +432,14 @@ impl Page<'_> {
                 self.sheet.read(content, !self.tag.some_screens)
             }
             Some(element) if element.unread => {}
-            Some(element) if element.look.is_invisible() => {
+            Some(element) if element.style.is_invisible() => {
                 let is_filler = |c: char| c.is_whitespace() || super::words::is_invisible(c);
                 for word in content.split(is_filler).filter(|word| !word.is_empty()) {
                     self.html.hidden.push_str(word);
                     self.html.hidden.push(' ');
                     self.interrupted = true;
                 }
-                if !element.look.removed && content.trim().is_empty() {
+                if !element.style.removed && content.trim().is_empty() {
                     self.gap = self.gap.max(Gap::Space);
                 }
             }

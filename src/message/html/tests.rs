@@ -34,6 +34,9 @@ fn each_way_of_hiding_is_seen_through() {
         "<span style='position:absolute;left:-9999px'>x</span>",
         "<span style='color:transparent'>x</span>",
         "<span style='color:rgba(0, 0, 0, 0)'>x</span>",
+        "<span style='color:red;background:RED'>x</span>",
+        "<span style='color:hsl(0, 100%, 50%);background:#f00'>x</span>",
+        "<font bgcolor=ff0000 color=red>x</font>",
         "<span style='font-size:.01em'>x</span>",
         "<style>/* a */ p, .k { display: none }</style><span class='j k'>x</span>",
         "<style>@media print{b{color:red}} #k{opacity:0}</style><span id=k>x</span>",
@@ -55,6 +58,9 @@ fn honest_layouts_hide_nothing() {
         "<style>.open.k{display:none}</style><p class=k>x",
         "<style>.outlook .k{display:none}</style><p class=k>x",
         "<td style='color:#fff'><a href='https://example.org'>x</a>",
+        "<font color=fff>x",
+        "<font color='rgb(255,255,255)'>x",
+        "<p style='color:0000'>x",
         "<div style='height:0'><p style='overflow:hidden'>x",
     ] {
         assert_eq!(body(shown).text, "x", "{shown}");

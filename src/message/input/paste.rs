@@ -105,7 +105,7 @@ pub fn without_gaps(bytes: &[u8]) -> Option<Vec<u8>> {
     if names_the_message && head(bytes).skip(1).any(|line| field_name(line).is_some()) {
         return None;
     }
-    let mut scan = Scan::default();
+    let mut scan = HeaderScanner::default();
     let mut position = 0;
     for line in lines(bytes) {
         position += line.len();
@@ -140,7 +140,7 @@ pub fn without_gaps(bytes: &[u8]) -> Option<Vec<u8>> {
 
 /// Follows headers across blank lines for as long as they stay believable.
 #[derive(Default)]
-struct Scan<'a> {
+struct HeaderScanner<'a> {
     /// The end of the last line that is surely a header's.
     end: usize,
     fields_after_gaps: usize,
@@ -156,7 +156,7 @@ struct Scan<'a> {
     seen: [bool; ONCE_ONLY.len()],
 }
 
-impl<'a> Scan<'a> {
+impl<'a> HeaderScanner<'a> {
     /// False once the headers have ended.
     fn read(&mut self, line: &'a [u8], end: usize) -> bool {
         if is_blank(line) {

@@ -15,7 +15,7 @@ use std::net::IpAddr;
 
 /// The receiving software, where it changes what the clause means.
 #[derive(Clone, Copy, Default, PartialEq)]
-pub enum Server {
+pub enum Software {
     Exim,
     /// Sendmail and Gmail always look the name up, and print nothing when there is none.
     AlwaysLooksUp,
@@ -24,7 +24,7 @@ pub enum Server {
 }
 
 #[derive(Default)]
-pub struct Client<'a> {
+pub struct FromClause<'a> {
     pub first_word: Option<&'a str>,
     /// The greeting, when a label such as `HELO` marks it.
     labelled_helo: Option<&'a str>,
@@ -36,7 +36,7 @@ pub struct Client<'a> {
     unconfirmed: bool,
 }
 
-impl<'a> Client<'a> {
+impl<'a> FromClause<'a> {
     /// Takes in a comment or a further word of the clause.
     pub fn read(&mut self, text: &'a str) {
         self.unconfirmed |= text.contains("may be forged") || text.contains("misconfigured sender");
@@ -80,17 +80,17 @@ impl<'a> Client<'a> {
         }
     }
 
-    pub fn describe(self, server: Server, hop: &mut Hop) {
+    pub fn describe(self, software: Software, hop: &mut Hop) {
         let observed = self.bracketed.or(self.bare);
         let first_address = self.first_word.and_then(address);
         hop.ip = observed.or(first_address);
         hop.ip_may_be_greeting = observed.is_none()
             && first_address.is_some()
             && self.labelled_helo.is_none()
-            && server != Server::Exim;
+            && software != Software::Exim;
         // Exim leaves the greeting out when it equals the name.
         let name_is_first =
-            self.name.is_none() && (self.labelled_helo.is_some() || server == Server::Exim);
+            self.name.is_none() && (self.labelled_helo.is_some() || software == Software::Exim);
         let claimed = self
             .first_word
             .filter(|_| observed.is_some() || first_address.is_none());
@@ -106,18 +106,18 @@ impl<'a> Client<'a> {
         match name.and_then(host) {
             Some(name) if name == "unknown" => hop.reverse_name_missing = true,
             Some(name) if address(&name).is_some() => {
-                hop.reverse_name_missing = server == Server::Exim;
+                hop.reverse_name_missing = software == Software::Exim;
             }
             Some(name) if name == "unverified" || name.ends_with(':') => {}
             Some(name) => {
                 // qmail and its kin print whatever the owner of the address published.
                 hop.reverse_name_confirmed =
-                    !self.unconfirmed && (!name_is_first || server == Server::Exim);
+                    !self.unconfirmed && (!name_is_first || software == Software::Exim);
                 hop.reverse_name = Some(name);
             }
             None => {
-                hop.reverse_name_missing =
-                    self.lookup_failed || (server == Server::AlwaysLooksUp && observed.is_some());
+                hop.reverse_name_missing = self.lookup_failed
+                    || (software == Software::AlwaysLooksUp && observed.is_some());
             }
         }
     }

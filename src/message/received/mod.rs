@@ -8,7 +8,7 @@ mod tokens;
 pub use tokens::{Token, Tokens, address, after};
 
 use super::{Hop, date};
-use client::{Client, Server};
+use client::{FromClause, Software};
 use tokens::host;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -45,7 +45,7 @@ pub fn parse(value: &str, header: usize) -> Hop {
         time: time(value),
         ..Hop::default()
     };
-    let (mut client, mut server) = (Client::default(), Server::Other);
+    let (mut client, mut software) = (FromClause::default(), Software::Other);
     let mut tokens = Tokens::new(value);
     let mut clause = Clause::Opening;
     // Whether the clause still waits for its first word.
@@ -59,7 +59,7 @@ pub fn parse(value: &str, header: usize) -> Hop {
                 match clause {
                     Clause::From => client.read(comment),
                     Clause::Opening => {}
-                    _ => server = software(comment).unwrap_or(server),
+                    _ => software = software_of(comment).unwrap_or(software),
                 }
                 hop.is_local |= clause != Clause::From && names_local_user(comment);
                 read_remark(comment, &mut hop);
@@ -94,9 +94,9 @@ pub fn parse(value: &str, header: usize) -> Hop {
         }
     }
     if hop.by.as_deref() == Some("mx.google.com") {
-        server = Server::AlwaysLooksUp;
+        software = Software::AlwaysLooksUp;
     }
-    client.describe(server, &mut hop);
+    client.describe(software, &mut hop);
     read_protocol(&mut hop);
     // Sendmail adds the envelope sender after the date.
     if let Some((_, comment)) = tokens.rest.split_once("(envelope-from ") {
@@ -116,10 +116,10 @@ fn has_by(tokens: &Tokens) -> bool {
         .any(|token| token == Token::Word("by"))
 }
 
-fn software(comment: &str) -> Option<Server> {
+fn software_of(comment: &str) -> Option<Software> {
     match comment.as_bytes() {
-        [b'E', b'x', b'i', b'm', ..] => Some(Server::Exim),
-        [b'8', b'.', ..] if comment.contains('/') => Some(Server::AlwaysLooksUp),
+        [b'E', b'x', b'i', b'm', ..] => Some(Software::Exim),
+        [b'8', b'.', ..] if comment.contains('/') => Some(Software::AlwaysLooksUp),
         _ => None,
     }
 }

@@ -9,14 +9,14 @@ use ipnet::IpNet;
 use std::net::IpAddr;
 
 /// The last hop that can be believed.
-pub struct Stop {
+pub struct LastTrusted {
     pub hop: usize,
-    pub end: End,
+    pub boundary: Boundary,
     pub reason: &'static str,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum End {
+pub enum Boundary {
     Handover,
     /// The client's address was not recorded.
     Unknown,
@@ -25,7 +25,7 @@ pub enum End {
     Inside,
 }
 
-impl End {
+impl Boundary {
     pub fn is_inside(self) -> bool {
         matches!(self, Self::LocalLogin | Self::Inside)
     }
@@ -45,8 +45,12 @@ const CUSTOMER: &str = "This server is your provider's, but it was sending for o
 const UNRECORDED: &str =
     "This server is your provider's, but it did not record where it got the message.";
 
-pub fn find(hops: &[Hop], trust: &Trust) -> Stop {
-    let stop = |hop, end, reason| Stop { hop, end, reason };
+pub fn find(hops: &[Hop], trust: &Trust) -> LastTrusted {
+    let stop = |hop, boundary, reason| LastTrusted {
+        hop,
+        boundary,
+        reason,
+    };
     // The last relay that was passed for its name. If a user of the provider turns out to have
     // sent the message, that relay was their outgoing server.
     let mut relay = None;
@@ -58,7 +62,7 @@ pub fn find(hops: &[Hop], trust: &Trust) -> Stop {
                 .is_some_and(|ip| networks.iter().any(|network| network.contains(&ip)))
         };
         if listed(&trust.outside) {
-            return stop(index, End::Handover, MARKED);
+            return stop(index, Boundary::Handover, MARKED);
         }
         if is_final_delivery(hop) {
             continue;
@@ -67,8 +71,8 @@ pub fn find(hops: &[Hop], trust: &Trust) -> Stop {
         let looks_inside = listed(&trust.networks) || !public;
         if is_behind_relay && looks_inside && !is_submission(hop) && omits_address(hop) {
             return match relay {
-                Some(relay) => stop(relay, End::Handover, UNRECORDED),
-                None => stop(index, End::Unknown, NO_ADDRESS),
+                Some(relay) => stop(relay, Boundary::Handover, UNRECORDED),
+                None => stop(index, Boundary::Unknown, NO_ADDRESS),
             };
         }
         if listed(&trust.networks) {
@@ -81,13 +85,13 @@ pub fn find(hops: &[Hop], trust: &Trust) -> Stop {
         }
         if is_submission(hop) {
             return match relay {
-                Some(relay) => stop(relay, End::Handover, CUSTOMER),
-                None if public => stop(index, End::Handover, LOGIN),
-                None => stop(index, End::LocalLogin, LOCAL_LOGIN),
+                Some(relay) => stop(relay, Boundary::Handover, CUSTOMER),
+                None if public => stop(index, Boundary::Handover, LOGIN),
+                None => stop(index, Boundary::LocalLogin, LOCAL_LOGIN),
             };
         }
         if hop.ip.is_none() && provider::is_from_stranger(hop) {
-            return stop(index, End::Unknown, NO_ADDRESS);
+            return stop(index, Boundary::Unknown, NO_ADDRESS);
         }
         if !public || provider::is_internal(hop) {
             continue;
@@ -96,14 +100,14 @@ pub fn find(hops: &[Hop], trust: &Trust) -> Stop {
             .get(index + 1)
             .is_some_and(|below| provider::is_inbound_relay(hop, below))
         {
-            return stop(index, End::Handover, FIRST_OUTSIDE);
+            return stop(index, Boundary::Handover, FIRST_OUTSIDE);
         }
         (relay, is_behind_relay) = (Some(index), true);
     }
     match (relay, hops.len().checked_sub(1)) {
-        (Some(relay), _) => stop(relay, End::Handover, CUSTOMER),
-        (None, Some(last)) => stop(last, End::Inside, ALL_INSIDE),
-        (None, None) => stop(0, End::Inside, NO_HOPS),
+        (Some(relay), _) => stop(relay, Boundary::Handover, CUSTOMER),
+        (None, Some(last)) => stop(last, Boundary::Inside, ALL_INSIDE),
+        (None, None) => stop(0, Boundary::Inside, NO_HOPS),
     }
 }
 

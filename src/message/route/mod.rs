@@ -11,7 +11,7 @@ pub use network::Network;
 pub use provider::{is_microsoft, organisation};
 
 use super::{Header, received};
-use handover::{End, hides_client, is_wrapper};
+use handover::{Boundary, hides_client, is_wrapper};
 use ipnet::IpNet;
 use std::net::IpAddr;
 
@@ -89,7 +89,7 @@ impl Route {
         let passed = &hops[..hops.len().min(stop.hop + 1)];
         let proven = passed.iter().take_while(|hop| !hides_client(hop));
         let is_wrapped = proven.clone().any(is_wrapper);
-        let began_inside = stop.end.is_inside()
+        let began_inside = stop.boundary.is_inside()
             && !is_wrapped
             && proven.count() == passed.len()
             && (passed.last()).is_some_and(|first| first.ip.is_some() || first.is_local);
@@ -101,11 +101,11 @@ impl Route {
         }
         Self {
             hops,
-            handover: (stop.end == End::Handover).then_some(stop.hop),
+            handover: (stop.boundary == Boundary::Handover).then_some(stop.hop),
             reason: stop.reason,
             began_inside,
             is_wrapped,
-            border: (stop.end != End::Inside).then_some(stop.hop),
+            border: (stop.boundary != Boundary::Inside).then_some(stop.hop),
         }
     }
 
