@@ -1,15 +1,12 @@
 //! The review screen: `state` holds it, `update` changes it, `view` draws it, and `worker` does all I/O.
 
 mod actions;
-mod arrivals;
-mod backlog;
 mod detail;
 mod filter;
 mod keys;
 mod layout;
 mod list;
 mod lookups;
-mod mouse;
 mod overview;
 mod popup;
 mod preview;

@@ -1,8 +1,9 @@
 //! What keys do.
 
-mod choose;
 mod mail;
+mod mouse;
 mod overview;
+mod pickers;
 mod report;
 mod rules;
 

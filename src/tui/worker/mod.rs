@@ -1,15 +1,13 @@
 //! The thread that owns the mailbox. It takes requests between batches, so the screen never waits.
 
+mod arrivals;
+mod backlog;
 mod protocol;
 mod report;
 
 pub use protocol::{Connection, Event, Request};
 pub use report::{Purpose, ReportEvent, ReportRequest};
 
-use super::{
-    arrivals::{Arrivals, Notice},
-    backlog::Backlog,
-};
 use crate::{
     actions::{ActionResult, MailAction, Selection, changed},
     cache::Scores,
@@ -24,6 +22,8 @@ use crate::{
     workspace::Workspace,
 };
 use anyhow::{Context, Result, anyhow};
+use arrivals::{Arrivals, Notice};
+use backlog::Backlog;
 use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
 use std::{

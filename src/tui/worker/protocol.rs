@@ -1,6 +1,6 @@
 //! What the screen asks of the worker, and what it hears back.
 
-use super::{ReportEvent, ReportRequest};
+use super::{ReportEvent, ReportRequest, arrivals::Notice};
 use crate::{
     actions::{MailAction, Selection},
     engine::Row,
@@ -10,7 +10,6 @@ use crate::{
     net::Secret,
     score::Profile,
     session::ReviewStyle,
-    tui::arrivals::Notice,
 };
 use anyhow::Result;
 use foldhash::HashMap;

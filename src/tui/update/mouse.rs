@@ -1,13 +1,13 @@
 //! What clicks and the wheel do.
 
-use super::{layout::Pane, list::Shape, popup::Popup, state::App, view};
+use crate::tui::{layout::Pane, list::Shape, popup::Popup, state::App, view};
 use crossterm::event::{KeyCode, MouseButton, MouseEvent, MouseEventKind};
 use ratatui::layout::Position;
 
 const WHEEL_LINES: isize = 3;
 
 impl App {
-    pub(super) fn use_mouse(&mut self, mouse: MouseEvent) {
+    pub fn use_mouse(&mut self, mouse: MouseEvent) {
         let at = Position::new(mouse.column, mouse.row);
         match mouse.kind {
             MouseEventKind::ScrollDown => self.turn_wheel(at, 1),

@@ -1,6 +1,6 @@
 //! The thread that keeps an eye on the open folder, over a connection of its own.
 
-use super::worker::Request;
+use super::Request;
 use crate::{
     mailbox::{ChangeWaiter, Listing, Mailbox, Stop},
     text,
