@@ -2,7 +2,7 @@
 
 use super::{
     client::{Client, each, idna_form, with_deadline},
-    facts::{Found, NO_ANSWER},
+    reason::{Found, NO_ANSWER, Reason},
     targets::{self, is_public_name},
 };
 use crate::message::{Message, is_microsoft, registered_domain};
@@ -106,7 +106,7 @@ pub struct Recheck {
 impl Recheck {
     pub fn has_gaps(&self) -> bool {
         let mut results = [&self.spf, &self.dmarc].into_iter().chain(&self.arc);
-        results.any(|found| found.as_ref().is_err_and(|reason| reason == NO_ANSWER))
+        results.any(|found| found.as_ref().is_err_and(Reason::is_transient))
             || self
                 .signatures
                 .iter()
@@ -200,7 +200,7 @@ pub async fn recheck(client: &Client, message: &Message, deadline: Instant) -> F
         };
         let result = match (output.result(), signatures.iter().find(may_have_passed)) {
             (DmarcResult::Pass, _) => "pass",
-            (DmarcResult::TempError(_), _) => return Err(NO_ANSWER.into()),
+            (DmarcResult::TempError(_), _) => return Err(Reason::NoAnswer),
             (DmarcResult::PermError(_), _) => "permerror",
             _ if policy.is_none() => "none",
             (_, Some(undecided)) => return Err(undecided.state.describe().1.into()),
@@ -341,7 +341,7 @@ fn spf_result(output: &SpfOutput) -> Found<Checked> {
         SpfResult::Neutral => "neutral",
         SpfResult::None => "none",
         SpfResult::PermError => "permerror",
-        SpfResult::TempError => return Err(NO_ANSWER.into()),
+        SpfResult::TempError => return Err(Reason::NoAnswer),
     };
     Ok(Checked {
         result,
@@ -367,7 +367,7 @@ async fn arc(
     let passed = message.auth.of("arc").any(|found| found.result == "pass");
     let result = output.and_then(|output| match output.result() {
         DkimResult::Pass => Ok("pass"),
-        DkimResult::TempError(_) => Err(NO_ANSWER.into()),
+        DkimResult::TempError(_) => Err(Reason::NoAnswer),
         DkimResult::PermError(_) => Err("a sealer's key is no longer published".into()),
         DkimResult::Neutral(Error::Arc(ArcError::SignatureExpired)) => {
             Err("the seal had expired".into())

@@ -1,6 +1,6 @@
 //! Sending queries: each is sent once and shared, and a failure is never kept as an answer.
 
-use super::facts::{Found, NO_ANSWER};
+use super::reason::{Found, Reason};
 use crate::debug_log::{self, Since};
 use foldhash::HashMap;
 use futures_util::future::{Either, select};
@@ -200,9 +200,9 @@ impl Client {
             Err(NetError::Dns(DnsError::NoRecordsFound(none))) => match none.response_code {
                 ResponseCode::NXDomain => Ok(None),
                 ResponseCode::NoError => Ok(Some(Arc::default())),
-                _ => Err(NO_ANSWER.into()),
+                _ => Err(Reason::NoAnswer),
             },
-            Err(_) => Err(NO_ANSWER.into()),
+            Err(_) => Err(Reason::NoAnswer),
         }
     }
 }
@@ -228,7 +228,7 @@ impl Server {
 
 pub async fn with_deadline<T>(deadline: Instant, work: impl Future<Output = T>) -> Found<T> {
     let done = timeout_at(deadline, work).await;
-    done.map_err(|_| NO_ANSWER.into())
+    done.map_err(|_| Reason::NoAnswer)
 }
 
 /// A name as DNS spells it: in ASCII and lower case, without the final dot.

@@ -1,19 +1,8 @@
 //! What DNS said about one message.
 
-use super::{Question, Recheck};
+use super::{Found, Question, Reason, Recheck};
 use crate::message::Place;
 use std::{borrow::Cow, net::Ipv4Addr};
-
-/// Why something is not known, worded to follow "not checked:".
-pub type Reason = Cow<'static, str>;
-pub type Found<T> = Result<T, Reason>;
-
-pub const OFFLINE: &str = "DNS look-ups are switched off";
-pub const PENDING: &str = "the DNS answers have yet to arrive";
-pub const NO_ANSWER: &str = "DNS gave no answer";
-pub const RESOLVER_DOWN: &str = "the DNS resolver does not answer";
-pub const NO_HANDOVER: &str = "the headers do not show which outside server delivered it";
-pub const NO_ENVELOPE: &str = "the headers do not show the envelope sender";
 
 /// One documented answer of a list.
 #[derive(Debug, Clone, PartialEq)]
@@ -69,7 +58,7 @@ pub struct Facts {
 
 impl Default for Facts {
     fn default() -> Self {
-        Self::unknown(OFFLINE.into())
+        Self::unknown(Reason::Offline)
     }
 }
 
@@ -87,10 +76,11 @@ impl Facts {
         }
     }
 
-    pub fn listings(&self, question: &Question) -> Found<&[ListAnswer]> {
+    /// Fails with the words for "not checked".
+    pub fn listings(&self, question: &Question) -> Result<&[ListAnswer], Cow<'static, str>> {
         let found = self.lists.iter().find(|(asked, _)| asked == question);
-        let (_, listings) = found.ok_or(OFFLINE)?;
-        listings.as_deref().map_err(Clone::clone)
+        let (_, listings) = found.ok_or(Reason::Offline)?;
+        Ok(listings.as_deref().map_err(Clone::clone)?)
     }
 
     pub fn country_of(&self, hop: usize) -> Option<&str> {
@@ -101,7 +91,7 @@ impl Facts {
 
     /// They stand in for answers that are still to be sought.
     pub fn are_pending(&self) -> bool {
-        self.recheck.as_ref().is_err_and(|reason| reason == PENDING)
+        matches!(self.recheck, Err(Reason::Pending))
     }
 
     /// Some question went unanswered, so asking again may tell more.
@@ -115,8 +105,7 @@ impl Facts {
             self.countries.as_ref().err(),
             self.recheck.as_ref().err(),
         ];
-        let mut reasons = lists.chain(others).flatten();
-        reasons.any(|reason| reason == NO_ANSWER || reason == RESOLVER_DOWN)
+        lists.chain(others).flatten().any(Reason::is_transient)
             || self.recheck.as_ref().is_ok_and(Recheck::has_gaps)
     }
 }

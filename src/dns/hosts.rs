@@ -1,8 +1,9 @@
 //! Ordinary look-ups about the sender's domains and servers. No server is ever called.
 
 use super::{
+    Found,
     client::{Client, Query, each, reversed},
-    facts::{Countries, Found, MailDomain, ReverseName},
+    facts::{Countries, MailDomain, ReverseName},
     targets::{self, is_public_name},
     zone::Zone,
 };

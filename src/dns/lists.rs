@@ -1,6 +1,6 @@
 //! The lists of `assets/dns/lists.toml`, and how their answers are read.
 
-use super::facts::Found;
+use super::Found;
 use serde::Deserialize;
 use std::{collections::BTreeMap, net::Ipv4Addr};
 

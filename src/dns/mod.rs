@@ -1,4 +1,4 @@
-//! Gathering what DNS says about a message today: lists, names, countries, SPF, DKIM, DMARC and ARC.
+//! Gathers what DNS says about a message today: lists, names, countries, SPF, DKIM, DMARC and ARC.
 //!
 //! [`Resolver`] does the asking and hands back plain [`Facts`]. Judging them is left to `checks`.
 
@@ -7,6 +7,7 @@ mod client;
 mod facts;
 mod hosts;
 mod lists;
+mod reason;
 mod records;
 mod resolver;
 mod settings;
@@ -14,7 +15,8 @@ mod targets;
 mod zone;
 
 pub use auth::{Recheck, Signature, SignatureState, is_aligned};
-pub use facts::{Facts, Found, MailDomain, NO_HANDOVER, OFFLINE, Reason};
+pub use facts::{Facts, MailDomain};
 pub use lists::{Code, ListFile, Question, Subject};
+pub use reason::{Found, NO_HANDOVER, Reason};
 pub use resolver::{ListHealth, Resolver};
 pub use settings::Settings;

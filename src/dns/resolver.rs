@@ -7,7 +7,6 @@ pub use health::ListHealth;
 use super::{
     Facts, Found, Question, Reason, Settings, auth,
     client::Client,
-    facts::{OFFLINE, PENDING, RESOLVER_DOWN},
     hosts::{Hosts, Origins},
     lists::{List, ListFile, Subject},
     records::RecordFile,
@@ -16,11 +15,11 @@ use super::{
 };
 use crate::{
     assets::{Assets, DataFile},
-    message::Message,
+    message::{Address, Message},
     text,
 };
 use anyhow::{Context, Result, ensure};
-use futures_util::future::{join, join_all, join3, join4};
+use futures_util::future::{join_all, join4};
 use std::{collections::BTreeMap, net::SocketAddr, sync::OnceLock, time::Duration};
 use tokio::{
     runtime::{Builder, Runtime},
@@ -99,10 +98,10 @@ impl Resolver {
 
     /// What is known before anything is asked, which is the same for every message.
     pub fn unasked(&self, questions: &[Question]) -> Facts {
-        self.unanswered(
-            questions,
-            if self.enabled { PENDING } else { OFFLINE }.into(),
-        )
+        match self.enabled {
+            true => self.unanswered(questions, Reason::Pending),
+            false => self.unanswered(questions, Reason::Offline),
+        }
     }
 
     fn unanswered(&self, questions: &[Question], reason: Reason) -> Facts {
@@ -137,7 +136,7 @@ impl Resolver {
             Err(reason) => self.unanswered(questions, reason.clone()),
             Ok((client, runtime)) => runtime
                 .block_on(client.in_turn(|| self.ask(client, message, questions)))
-                .unwrap_or_else(|| self.unanswered(questions, RESOLVER_DOWN.into())),
+                .unwrap_or_else(|| self.unanswered(questions, Reason::ResolverDown)),
         }
     }
 
@@ -157,7 +156,7 @@ impl Resolver {
             None => self.servers.clone(),
         };
         let client = runtime.block_on(async { Client::new(&servers) });
-        Ok((client.map_err(anyhow::Error::msg)?, runtime))
+        Ok((client?, runtime))
     }
 
     async fn ask(&self, client: &Client, message: &Message, questions: &[Question]) -> Facts {
@@ -199,28 +198,16 @@ impl Resolver {
             let (reserved, origins) = route?;
             hosts.countries(message, &origins, reserved).await
         };
+        let domain = async |address: Found<&Address>| hosts.mail_domain(address?.domain()).await;
         let names = join4(
-            async {
-                hosts
-                    .mail_domain(targets::envelope(message)?.domain())
-                    .await
-            },
-            async {
-                hosts
-                    .mail_domain(message.from.as_ref().ok_or("it has no From line")?.domain())
-                    .await
-            },
+            domain(targets::envelope(message)),
+            domain(message.from.as_ref().ok_or("it has no From line".into())),
             hosts.helo_resolves(message),
             hosts.reverse_name(message),
         );
-        let (
-            (envelope_domain, from_domain, helo_resolves, reverse_name),
-            (lists, countries, recheck),
-        ) = join(
-            names,
-            join3(lists, countries, auth::recheck(client, message, deadline)),
-        )
-        .await;
+        let recheck = auth::recheck(client, message, deadline);
+        let (names, lists, countries, recheck) = join4(names, lists, countries, recheck).await;
+        let (envelope_domain, from_domain, helo_resolves, reverse_name) = names;
         let link_lists: Vec<_> = questions
             .iter()
             .filter(|question| question.subject == Subject::Links)

@@ -2,8 +2,8 @@
 
 use super::{
     client::{idna_form, reversed},
-    facts::{Found, NO_ENVELOPE, NO_HANDOVER},
     lists::{List, Subject},
+    reason::{Found, NO_HANDOVER},
 };
 use crate::message::{Address, Hop, Link, Message, Place, is_public, registered_domain};
 use foldhash::HashSet;
@@ -11,6 +11,7 @@ use std::net::IpAddr;
 
 /// Of domains, and of hosts under them.
 const MAX_LINK_NAMES: usize = 10;
+const NO_ENVELOPE: &str = "the headers do not show the envelope sender";
 const PRIVATE_ENDINGS: [&str; 9] = [
     "local",
     "localdomain",
@@ -24,7 +25,7 @@ const PRIVATE_ENDINGS: [&str; 9] = [
 ];
 
 #[derive(Debug, Clone)]
-pub struct Target {
+pub struct ListTarget {
     /// What goes in front of the zone.
     pub label: String,
     pub shown: String,
@@ -33,7 +34,7 @@ pub struct Target {
     pub logged_in: bool,
 }
 
-impl Target {
+impl ListTarget {
     fn named(name: &str, place: Place) -> Self {
         Self {
             label: idna_form(&name.replace('@', ".")),
@@ -106,7 +107,7 @@ impl<'m> LinkNames<'m> {
         Self { domains, hosts }
     }
 
-    fn targets(&self, list: &List) -> Vec<Target> {
+    fn targets(&self, list: &List) -> Vec<ListTarget> {
         let hosts = self.hosts.iter().filter(|_| list.link_hosts);
         let names = self
             .domains
@@ -114,7 +115,7 @@ impl<'m> LinkNames<'m> {
             .take(MAX_LINK_NAMES)
             .chain(hosts.take(MAX_LINK_NAMES));
         names
-            .map(|&(index, name)| Target::named(name, Place::Link(index)))
+            .map(|&(index, name)| ListTarget::named(name, Place::Link(index)))
             .collect()
     }
 
@@ -139,20 +140,20 @@ pub fn of(
     list: &List,
     message: &Message,
     links: &LinkNames,
-) -> Found<Vec<Target>> {
+) -> Found<Vec<ListTarget>> {
     // Some lists hold hosts and others only registered domains.
     let host_and_owner = |host: &str, place: Place| {
         let mut names = vec![host, registered_domain(host)];
         names.dedup();
         names.retain(|name| is_public_name(name));
-        let target = |name| Target::named(name, place.clone());
+        let target = |name| ListTarget::named(name, place.clone());
         names.into_iter().map(target).collect::<Vec<_>>()
     };
     let place_of = |address| message.cite_address(address).place;
     Ok(match subject {
         Subject::Server => {
             let ((index, hop), ip) = (handover(message)?, server_address(message)?);
-            vec![Target {
+            vec![ListTarget {
                 label: reversed(ip),
                 shown: ip.to_string(),
                 place: Place::Hop(index),
@@ -176,7 +177,9 @@ pub fn of(
         }
         Subject::EnvelopeAddress => {
             let sender = Some(envelope(message)?).filter(|sender| is_public_name(sender.domain()));
-            Vec::from_iter(sender.map(|sender| Target::named(&sender.address, place_of(sender))))
+            Vec::from_iter(
+                sender.map(|sender| ListTarget::named(&sender.address, place_of(sender))),
+            )
         }
         Subject::Links if !message.has_body() => return Err("only the headers were given".into()),
         Subject::Links => links.targets(list),

@@ -2,9 +2,10 @@
 
 use super::{
     client::{Client, Query, REST, each, lock, reversed, with_deadline},
-    facts::{Found, ListAnswer, NO_ANSWER, Reason},
+    facts::ListAnswer,
     lists::{List, Subject},
-    targets::Target,
+    reason::{Found, Reason},
+    targets::ListTarget,
 };
 use futures_util::future::{join, join_all};
 use hickory_resolver::proto::rr::{RData, RecordType};
@@ -39,7 +40,7 @@ struct State {
 }
 
 /// Queries that have their turn, and are yet to be sent.
-pub type Reserved = Vec<(Target, Found<Arc<Query>>)>;
+pub type Reserved = Vec<(ListTarget, Found<Arc<Query>>)>;
 
 impl Zone {
     pub fn new(list: List, suffix: Found<String>, allowance: usize) -> Self {
@@ -69,7 +70,7 @@ impl Zone {
         let is_resting = state.resting_until > Some(Instant::now());
         let reason = state.refused.clone();
         reason
-            .or(is_resting.then(|| NO_ANSWER.into()))
+            .or(is_resting.then_some(Reason::NoAnswer))
             .map_or(Ok(()), Err)
     }
 
@@ -104,13 +105,13 @@ impl Zone {
         &self,
         client: &Client,
         subject: Subject,
-        targets: Found<Vec<Target>>,
+        targets: Found<Vec<ListTarget>>,
         start: &mut Instant,
     ) -> Found<Reserved> {
         self.suffix()?;
         self.ensure_open()?;
         self.probe_for(subject).get().cloned().transpose()?;
-        let reserve = |target: Target| {
+        let reserve = |target: ListTarget| {
             let query = self.reserve(client, &target.label, RecordType::A, start);
             (target, query)
         };
@@ -132,7 +133,7 @@ impl Zone {
         let probed =
             with_deadline(deadline, self.probe_for(subject).get_or_try_init(probe)).await??;
         let covers_ipv6 = probed.clone()?;
-        let ask = async |(target, query): (Target, Found<Arc<Query>>)| {
+        let ask = async |(target, query): (ListTarget, Found<Arc<Query>>)| {
             if target.is_ipv6 && !covers_ipv6 {
                 return Err(format!("{} does not cover IPv6", self.list.title).into());
             }
@@ -148,7 +149,7 @@ impl Zone {
         }
     }
 
-    fn read(&self, target: &Target, answers: &[Ipv4Addr]) -> Found<Vec<ListAnswer>> {
+    fn read(&self, target: &ListTarget, answers: &[Ipv4Addr]) -> Found<Vec<ListAnswer>> {
         let list = &self.list;
         if let Err(reason) = answers.iter().try_for_each(|answer| list.accept(*answer)) {
             lock(&self.state).refused = Some(reason.clone());
@@ -204,7 +205,7 @@ impl Zone {
         let ((usual, other), never) = join(join(ask(usual), ask(other)), ask(never)).await;
         let (Ok(usual), Ok(never)) = (usual, never) else {
             lock(&self.state).resting_until = Some(Instant::now() + REST);
-            return Err(NO_ANSWER.into());
+            return Err(Reason::NoAnswer);
         };
         let (other, title) = (other.unwrap_or_default(), &list.title);
         let mut answers = usual

@@ -1,7 +1,7 @@
 //! Trying the resolver and each list's test points, without asking about any mail.
 
 use super::{Resolver, TIME_FOR_A_MESSAGE};
-use crate::dns::{Found, Question, Reason, Subject, facts::RESOLVER_DOWN};
+use crate::dns::{Found, Question, Reason, Subject};
 use futures_util::future::join_all;
 use hickory_resolver::proto::rr::RecordType;
 use std::collections::{BTreeMap, BTreeSet};
@@ -38,7 +38,7 @@ impl Resolver {
             let answer = client
                 .in_turn(|| client.ask("example.org", RecordType::NS, deadline()))
                 .await;
-            answer.and_then(Result::ok).ok_or(RESOLVER_DOWN)?;
+            answer.and_then(Result::ok).ok_or(Reason::ResolverDown)?;
             let names = BTreeSet::from_iter(questions.iter().map(|question| &question.list));
             let tries = (names.into_iter()).map(async |name| (name.clone(), try_list(name).await));
             Ok(join_all(tries).await.into_iter().collect())
