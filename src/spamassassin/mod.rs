@@ -1,4 +1,4 @@
-//! Running the SpamAssassin rules that are installed on this machine, without Perl. None of them ships with whyspam.
+//! Runs the SpamAssassin rules that are installed on this machine, without Perl. None of them ships with whyspam.
 
 mod config;
 mod evals;
@@ -10,11 +10,12 @@ mod regex;
 mod relays;
 mod rule;
 mod run;
+mod settings;
 #[cfg(test)]
 mod tests;
 mod view;
 
-pub use rule::Rules;
+pub use rule::{Conditions, Rules};
 pub use run::{Run, Unfolded};
 
 use anyhow::{Result, anyhow};
@@ -40,20 +41,6 @@ const SITE: [&str; 4] = [
     "/usr/local/etc/mail/spamassassin",
     "/opt/homebrew/etc/mail/spamassassin",
 ];
-
-/// Which of a rule's four scores applies, and whether network rules run.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Conditions {
-    pub online: bool,
-    pub trained: bool,
-}
-
-impl Conditions {
-    pub const ALL: Self = Self {
-        online: true,
-        trained: true,
-    };
-}
 
 /// The rule files, read when they are first needed and not before.
 #[derive(Default)]

@@ -1,6 +1,6 @@
 //! The route as SpamAssassin's rules see it.
 
-use super::Rules;
+use super::settings::Settings;
 use crate::{
     checks::Input,
     message::{Hop, Network},
@@ -37,10 +37,10 @@ pub fn is_private(ip: IpAddr) -> bool {
 
 impl<'m> Relays<'m> {
     /// Trust runs from the top through private addresses, listed networks and senders who logged in.
-    pub fn of(input: &'m Input, rules: &Rules) -> Self {
+    pub fn of(input: &'m Input, settings: &Settings) -> Self {
         let listed = ["trusted_networks", "internal_networks"]
             .into_iter()
-            .flat_map(|keyword| rules.setting(keyword));
+            .flat_map(|keyword| settings.words(keyword));
         let networks: Vec<_> = listed
             .filter_map(|word| Network::try_from(word.clone()).ok())
             .map(|network| network.0)
@@ -92,19 +92,10 @@ impl<'m> Relays<'m> {
 
 /// The value of the `X-Spam-Relays-*` pseudo-headers.
 pub fn described(relays: &[Relay], internal: bool) -> String {
-    let describe = |Relay {
-                        hop,
-                        ip,
-                        name,
-                        helo,
-                        by,
-                        id,
-                        ..
-                    }: &Relay| {
-        let (helo, sender) = (
-            helo.replace(['[', ']', ' '], "!"),
-            hop.envelope_from.as_deref().unwrap_or_default(),
-        );
+    let describe = |relay: &Relay| {
+        let (hop, ip, name, by, id) = (relay.hop, relay.ip, relay.name, relay.by, relay.id);
+        let helo = relay.helo.replace(['[', ']', ' '], "!");
+        let sender = hop.envelope_from.as_deref().unwrap_or_default();
         let auth = hop
             .protocol
             .as_deref()

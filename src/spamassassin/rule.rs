@@ -1,30 +1,33 @@
-//! The rules that the files define, with their scores and the settings that their tests consult.
+//! The rules that the files define, with their scores.
 
 use super::{
-    Conditions,
     config::{Reader, split_word},
-    evals::{Eval, split_call},
+    evals::{self, Eval, split_call},
     regex::Regex,
+    settings::Settings,
+    view::Target,
 };
 use crate::{dns::Question, expression::Expression};
 use anyhow::{Result, ensure};
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 use std::{path::PathBuf, sync::OnceLock};
 
 /// How far into a meta rule's parts its cost is guessed from.
 const COST_DEPTH: usize = 4;
 const COST_WIDTH: usize = 12;
 
-/// Where a pattern is tried.
-#[derive(Debug, Clone, PartialEq)]
-pub enum Target {
-    /// A header or pseudo-header with its modifiers, such as `From:addr`, and the text that stands in when it is missing.
-    Header(String, Option<String>),
-    MimeHeader(String),
-    Body,
-    RawBody,
-    Full,
-    Uri,
+/// Which of a rule's four scores applies, and whether network rules run.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Conditions {
+    pub online: bool,
+    pub trained: bool,
+}
+
+impl Conditions {
+    pub const ALL: Self = Self {
+        online: true,
+        trained: true,
+    };
 }
 
 pub enum Test {
@@ -109,6 +112,29 @@ impl Rule {
     pub fn is_switched_off(&self, conditions: Conditions) -> bool {
         self.scores.is_some() && self.score(conditions) == 0.0
     }
+
+    /// One score or four. In brackets, they add to the earlier ones.
+    fn set_scores(&mut self, text: &str) {
+        let numbers: Option<Vec<f64>> = text
+            .split_whitespace()
+            .map(|word| {
+                word.trim_matches(['(', ')'])
+                    .parse()
+                    .ok()
+                    .filter(|score: &f64| score.abs() < 1e6)
+            })
+            .collect();
+        let scores = match numbers.as_deref() {
+            Some(&[a, b, c, d]) => [a, b, c, d],
+            Some(&[all, ..]) => [all; 4],
+            _ => return,
+        };
+        let earlier = self
+            .scores
+            .filter(|_| text.starts_with('('))
+            .unwrap_or_default();
+        self.scores = Some(std::array::from_fn(|set| earlier[set] + scores[set]));
+    }
 }
 
 #[derive(Default)]
@@ -118,11 +144,9 @@ pub struct Rules {
     /// Only those that have a definition.
     pub all: Vec<Rule>,
     by_name: HashMap<String, usize>,
-    /// The words of every other directive, by its keyword and, where it has one, its `(list)`.
-    settings: HashMap<String, Vec<String>>,
+    pub settings: Settings,
     /// ReplaceTags' definitions, such as `tag A` and `inter W1`.
     tags: HashMap<String, String>,
-    pub free_mail: (HashSet<String>, Vec<String>),
     pub paths: Vec<PathBuf>,
 }
 
@@ -150,12 +174,13 @@ impl Rules {
             .enumerate()
             .map(|(index, rule)| (rule.name.clone(), index))
             .collect();
-        let (patterns, domains): (Vec<_>, _) = rules
-            .setting("freemail_domains")
-            .iter()
-            .map(|domain| domain.to_lowercase())
-            .partition(|domain| domain.contains(['*', '?']));
-        rules.free_mail = (domains.into_iter().collect(), patterns);
+        for (_, text) in rules.all.iter().map(|rule| &rule.definition) {
+            if text.starts_with("eval:check_rbl(")
+                && let [set, zone, ..] = &split_call(text).1[..]
+            {
+                (rules.settings.zones.entry(set.clone())).or_insert(zone.clone());
+            }
+        }
         Ok(rules)
     }
 
@@ -163,29 +188,9 @@ impl Rules {
         self.by_name.get(name).copied()
     }
 
-    pub fn setting(&self, keyword: &str) -> &[String] {
-        self.settings.get(keyword).map_or(&[], Vec::as_slice)
-    }
-
     pub fn required_score(&self) -> Option<f64> {
-        self.setting("required_score")
-            .last()?
-            .parse()
-            .ok()
-            .filter(|score: &f64| score.is_finite())
-    }
-
-    /// The zone that `check_rbl` asks under the name `set`.
-    pub fn zone_of_set(&self, set: &str) -> Option<String> {
-        let mut calls = self
-            .all
-            .iter()
-            .filter_map(|rule| rule.definition.1.strip_prefix("eval:"))
-            .filter(|call| call.starts_with("check_rbl("));
-        calls.find_map(|call| match split_call(call).1.as_slice() {
-            [name, zone, ..] if name == set => Some(zone.clone()),
-            _ => None,
-        })
+        let score: f64 = self.settings.words("required_score").last()?.parse().ok()?;
+        score.is_finite().then_some(score)
     }
 
     /// What the network rules ask of DNS lists.
@@ -197,15 +202,11 @@ impl Rules {
         let asking = (0..self.all.len()).filter(|&index| {
             self.all[index].flags.needs_network && self.all[index].score(on) != 0.0
         });
-        asking
-            .filter_map(|index| {
-                if let Test::Eval(eval) = self.test(index) {
-                    eval.question.clone()
-                } else {
-                    None
-                }
-            })
-            .collect()
+        let question = |index| match self.test(index) {
+            Test::Eval(eval) => eval.question.clone(),
+            _ => None,
+        };
+        asking.filter_map(question).collect()
     }
 
     fn entry(&mut self, name: &str) -> &mut Rule {
@@ -249,24 +250,7 @@ impl Rules {
             | "util_rb_3tld"
             | "bayes_ignore_header"
             | "reuse" => {}
-            _ => {
-                let is_named = name.starts_with('(')
-                    || keyword.starts_with("urirhs")
-                    || keyword.starts_with("uridns") && !keyword.contains('_');
-                let keyword = keyword
-                    .replace("whitelist", "welcomelist")
-                    .replace("blacklist", "blocklist")
-                    .replace("required_hits", "required_score");
-                let (key, words) = if is_named {
-                    (format!("{keyword} {}", name.trim_matches(['(', ')'])), rest)
-                } else {
-                    (keyword, line)
-                };
-                self.settings
-                    .entry(key)
-                    .or_default()
-                    .extend(words.split_whitespace().map(Into::into));
-            }
+            _ => self.settings.take(keyword, line),
         }
     }
 
@@ -299,7 +283,7 @@ impl Rules {
     fn understand(&self, rule: &Rule) -> Result<Test, String> {
         let (keyword, text) = (rule.definition.0.as_str(), rule.definition.1.as_str());
         if let Some(call) = text.strip_prefix("eval:") {
-            return Eval::parse(call, self).map(Test::Eval);
+            return evals::parse(call, &self.settings).map(Test::Eval);
         }
         let (mut pattern, mut negated) = (text, false);
         let target = match keyword {
@@ -418,30 +402,5 @@ impl Rules {
             .into_par_iter()
             .filter_map(fault)
             .collect()
-    }
-}
-
-impl Rule {
-    /// One score or four. In brackets, they add to the earlier ones.
-    fn set_scores(&mut self, text: &str) {
-        let numbers: Option<Vec<f64>> = text
-            .split_whitespace()
-            .map(|word| {
-                word.trim_matches(['(', ')'])
-                    .parse()
-                    .ok()
-                    .filter(|score: &f64| score.abs() < 1e6)
-            })
-            .collect();
-        let scores = match numbers.as_deref() {
-            Some(&[a, b, c, d]) => [a, b, c, d],
-            Some(&[all, ..]) => [all; 4],
-            _ => return,
-        };
-        let earlier = self
-            .scores
-            .filter(|_| text.starts_with('('))
-            .unwrap_or_default();
-        self.scores = Some(std::array::from_fn(|set| earlier[set] + scores[set]));
     }
 }

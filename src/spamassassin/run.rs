@@ -1,10 +1,9 @@
 //! Running rules on one message. Each is run at most once, and only if something asks for it.
 
 use super::{
-    Conditions, Rules,
     regex::Regex,
-    rule::{Target, Test},
-    view::View,
+    rule::{Conditions, Rules, Test},
+    view::{Target, View},
 };
 use crate::{
     checks::{Input, Outcome},
@@ -20,11 +19,11 @@ use std::{
 const MAX_DEPTH: usize = 50;
 const MATCHES_KEPT: usize = 3;
 
-pub type Reason = Cow<'static, str>;
+type Reason = Cow<'static, str>;
 
-enum WatchedMessage<'m> {
+enum Matched<'m> {
     /// Which piece a pattern matched. The text is found again only if somebody looks.
-    Match {
+    Piece {
         regex: &'m Regex,
         target: &'m Target,
         piece: usize,
@@ -33,10 +32,20 @@ enum WatchedMessage<'m> {
 }
 
 #[derive(Default)]
-struct Found<'m> {
+struct RuleResult<'m> {
     /// How often it matched, or a meta rule's value.
     value: f64,
-    sightings: Vec<WatchedMessage<'m>>,
+    matches: Vec<Matched<'m>>,
+}
+
+impl RuleResult<'_> {
+    /// One match if there is evidence, and otherwise none.
+    fn once(evidence: Option<Evidence>) -> Self {
+        Self {
+            value: f64::from(evidence.is_some()),
+            matches: evidence.map(Matched::Evidence).into_iter().collect(),
+        }
+    }
 }
 
 /// A rule opened up: what it matched or, for a meta rule, the parts that fired.
@@ -77,9 +86,10 @@ impl Unfolded {
 }
 
 pub struct Run<'m> {
+    rules: &'m Rules,
     view: View<'m>,
     conditions: Conditions,
-    results: Vec<OnceCell<Result<Found<'m>, Reason>>>,
+    results: Vec<OnceCell<Result<RuleResult<'m>, Reason>>>,
     /// Marks the meta rules being worked out, so that one that depends on itself ends.
     under_way: Vec<Cell<bool>>,
     depth: Cell<usize>,
@@ -89,7 +99,8 @@ impl<'m> Run<'m> {
     pub fn new(input: &'m Input<'m>, rules: &'m Rules, conditions: Conditions) -> Self {
         let results = rules.all.iter().map(|_| OnceCell::new()).collect();
         Self {
-            view: View::new(input, rules),
+            rules,
+            view: View::new(input, &rules.settings),
             conditions,
             results,
             under_way: vec![Cell::new(false); rules.all.len()],
@@ -117,7 +128,7 @@ impl<'m> Run<'m> {
                 }
                 Outcome::Hit {
                     evidence,
-                    strength: if self.view.rules.all[index].is_meta() {
+                    strength: if self.rules.all[index].is_meta() {
                         1.0
                     } else {
                         found.value
@@ -130,7 +141,7 @@ impl<'m> Run<'m> {
 
     /// Opens up the installed rule of that name.
     pub fn open(&self, name: &str) -> Unfolded {
-        let rules = self.view.rules;
+        let rules = self.rules;
         let note = match rules.index_of(name) {
             None => "No rule of this name is installed here.",
             Some(index) if rules.all[index].flags.needs_training => {
@@ -147,7 +158,7 @@ impl<'m> Run<'m> {
 
     fn unfold(&self, index: usize, shown: &mut Vec<usize>) -> Unfolded {
         shown.push(index);
-        let rules = self.view.rules;
+        let rules = self.rules;
         let rule = &rules.all[index];
         let mut unfolded = Unfolded {
             name: rule.name.clone(),
@@ -160,9 +171,9 @@ impl<'m> Run<'m> {
             Some(Err(reason)) => notes.push(format!("It cannot be run here: {reason}.")),
             Some(Ok(found)) if unfolded.fired => {
                 unfolded.evidence = found
-                    .sightings
+                    .matches
                     .iter()
-                    .map(|sighting| sighting.located(&self.view))
+                    .map(|matched| matched.located(&self.view))
                     .collect()
             }
             _ => notes
@@ -211,7 +222,7 @@ impl<'m> Run<'m> {
             .map_or(0.0, |found| found.value)
     }
 
-    fn result(&self, index: usize) -> Option<&Result<Found<'m>, Reason>> {
+    fn result(&self, index: usize) -> Option<&Result<RuleResult<'m>, Reason>> {
         let cell = self.results.get(index)?;
         if cell.get().is_none()
             && self.depth.get() < MAX_DEPTH
@@ -224,68 +235,54 @@ impl<'m> Run<'m> {
         cell.get()
     }
 
-    fn run(&self, index: usize) -> Result<Found<'m>, Reason> {
-        let rules = self.view.rules;
+    fn run(&self, index: usize) -> Result<RuleResult<'m>, Reason> {
+        let rules = self.rules;
         let rule = &rules.all[index];
         if rule.flags.needs_network && !rule.is_meta() && !self.conditions.online {
-            return Err(crate::dns::OFFLINE.into());
+            return Err(crate::dns::Reason::Offline.into());
         }
         if rule.flags.needs_training && !self.conditions.trained {
             return Err("the statistical filter has not learnt enough yet".into());
         }
         if rule.is_switched_off(self.conditions) {
-            return Ok(Found::default());
+            return Ok(RuleResult::default());
         }
-        let seen = |evidence: Option<Evidence>| Found {
-            value: f64::from(evidence.is_some()),
-            sightings: evidence.map(WatchedMessage::Evidence).into_iter().collect(),
-        };
         match rules.test(index) {
             Test::Unusable(reason) => Err(reason.clone().into()),
             Test::Meta {
                 written,
                 cheapest_first,
-            } => Ok(Found {
+            } => Ok(RuleResult {
                 value: match self.evaluate(cheapest_first) {
                     0.0 => 0.0,
                     _ => self.evaluate(written),
                 },
-                sightings: Vec::new(),
+                matches: Vec::new(),
             }),
             Test::Exists(name) => {
                 let piece = self.view.header_pieces(name).into_iter().next();
-                Ok(seen(piece.map(|(_, place)| match place {
+                Ok(RuleResult::once(piece.map(|(_, place)| match place {
                     Place::Header(index, _) => self.view.message.cite_header(index),
                     place => Evidence::new(place, format!("finds {name}")),
                 })))
             }
-            Test::Eval(eval) => eval.run(&self.view).map(seen),
+            Test::Eval(eval) => eval.run(&self.view).map(RuleResult::once),
             Test::Pattern {
                 target,
                 regex,
-                negated: false,
-            } => self.search(
-                target,
-                regex,
-                rule.flags.max_hits.unwrap_or(1),
-                rule.flags.skips_subject,
-            ),
-            Test::Pattern {
-                target,
-                regex,
-                negated: true,
+                negated,
             } => {
-                let place = || {
-                    self.view
-                        .pieces(target)
-                        .all
-                        .first()
-                        .map_or(Place::Headers, |(_, place)| place.clone())
+                if !negated {
+                    let most = rule.flags.max_hits.unwrap_or(1);
+                    return self.search(target, regex, most, rule.flags.skips_subject);
+                }
+                let lack = || {
+                    let pieces = self.view.pieces(target);
+                    let place = pieces.all.first().map(|(_, place)| place.clone());
+                    Evidence::new(place.unwrap_or(Place::Headers), "lacks the expected form")
                 };
-                Ok(seen(
-                    (self.search(target, regex, 1, false)?.value == 0.0)
-                        .then(|| Evidence::new(place(), "lacks the expected form")),
-                ))
+                let found = self.search(target, regex, 1, false)?;
+                Ok(RuleResult::once((found.value == 0.0).then(lack)))
             }
         }
     }
@@ -302,21 +299,16 @@ impl<'m> Run<'m> {
         regex: &'m Regex,
         most: usize,
         skip_subject: bool,
-    ) -> Result<Found<'m>, Reason> {
-        let (pieces, mut found) = (self.view.pieces(target), Found::default());
+    ) -> Result<RuleResult<'m>, Reason> {
+        let (pieces, mut found) = (self.view.pieces(target), RuleResult::default());
         if let (Target::Header(request, unset), true) = (target, pieces.all.is_empty())
             && unset.as_ref().map_or_else(
                 || regex.matches_nothing(),
                 |text| regex.is_match(text.as_bytes()),
             )
         {
-            found = Found {
-                value: 1.0,
-                sightings: vec![WatchedMessage::Evidence(Evidence::new(
-                    Place::Headers,
-                    format!("finds no {request}"),
-                ))],
-            };
+            let lack = Evidence::new(Place::Headers, format!("finds no {request}"));
+            found = RuleResult::once(Some(lack));
         }
         for piece in regex
             .candidates(&pieces.trigrams)
@@ -324,8 +316,8 @@ impl<'m> Run<'m> {
         {
             let count = regex.count(&pieces.all[piece].0, most - found.value as usize)?;
             found.value += count as f64;
-            if count > 0 && found.sightings.len() < MATCHES_KEPT {
-                found.sightings.push(WatchedMessage::Match {
+            if count > 0 && found.matches.len() < MATCHES_KEPT {
+                found.matches.push(Matched::Piece {
                     regex,
                     target,
                     piece,
@@ -339,11 +331,11 @@ impl<'m> Run<'m> {
     }
 }
 
-impl<'m> WatchedMessage<'m> {
+impl<'m> Matched<'m> {
     fn located(&self, view: &View<'m>) -> Evidence {
         let (regex, target, piece) = match self {
             Self::Evidence(evidence) => return evidence.clone(),
-            Self::Match {
+            Self::Piece {
                 regex,
                 target,
                 piece,

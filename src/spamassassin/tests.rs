@@ -23,7 +23,7 @@ fn rules(files: &[(&str, &str)]) -> Rules {
 
 fn open(rules: &Rules, name: &str) -> Unfolded {
     let (message, knowledge) = (Message::from_text(MAIL), Knowledge::default());
-    let (lists, dns, vouched) = (
+    let (lists, dns, trust_lists) = (
         Lists::load(&Default::default()).unwrap(),
         Default::default(),
         TrustLists::default(),
@@ -32,7 +32,7 @@ fn open(rules: &Rules, name: &str) -> Unfolded {
         message: &message,
         lists: &lists,
         dns: &dns,
-        trust_lists: &vouched,
+        trust_lists: &trust_lists,
         study: Study::new(&knowledge, &message),
         virus: Ok(None),
     };

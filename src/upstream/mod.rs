@@ -1,4 +1,4 @@
-//! What gateways wrote on the message at delivery: one file per dialect.
+//! Reads the verdicts that gateways wrote on a message at delivery, with one file for each dialect.
 
 mod arithmetic;
 mod barracuda;
@@ -105,7 +105,7 @@ const DIALECTS: &[fn(&mut Fields) -> Vec<Verdict>] = &[
     unsigned::read,
 ];
 
-/// Every verdict on the message. The one that best explains its fate comes first.
+/// Every verdict on the message. The one that best explains where it was filed comes first.
 pub fn read(message: &Message, site_headers: &[SiteHeader]) -> Vec<Verdict> {
     let mut fields = Fields::of(message, site_headers);
     let mut verdicts = site::read(&mut fields, site_headers);
@@ -172,7 +172,7 @@ impl Verdict {
     }
 }
 
-/// How little a verdict says about the message's fate. One filter's "spam" is enough to junk it.
+/// How little a verdict says about where the message was filed. One filter's "spam" is enough to junk it.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 enum Vagueness {
     Spam,

@@ -1,9 +1,12 @@
 //! Tests of MIME structure, HTML, text and links.
 
-use super::{Answer, Eval, Function};
+use super::call::{Answer, Eval, Function};
 use crate::{
     message::{Encoding, Evidence, Link, LinkKind, Part, Place},
-    spamassassin::{html::Html, rule::Target, view::View},
+    spamassassin::{
+        html::Html,
+        view::{Target, View},
+    },
 };
 use foldhash::HashSet;
 
@@ -12,10 +15,7 @@ pub fn function(name: &str) -> Option<Function> {
         "check_for_mime_html" => |view, _| part(view, is_html),
         "check_for_mime_html_only" => |view, _| {
             let has_other_text = view
-                .message
-                .body
-                .parts
-                .iter()
+                .parts()
                 .any(|part| part.content_type.starts_with("text") && !is_html(part));
             part(view, |part| is_html(part) && !has_other_text)
         },
@@ -73,13 +73,7 @@ pub fn function(name: &str) -> Option<Function> {
                     .strip_prefix("image/")
                     .is_some_and(|kind| eval.text(0) == "all" || eval.text(0) == kind)
             };
-            let count = view
-                .message
-                .body
-                .parts
-                .iter()
-                .filter(|part| is_counted(part))
-                .count() as f64;
+            let count = view.parts().filter(|part| is_counted(part)).count() as f64;
             part(view, |part| {
                 is_counted(part)
                     && Some(count) >= eval.number(1)
@@ -173,10 +167,7 @@ fn is_html(part: &Part) -> bool {
 
 fn part(view: &View, test: impl Fn(&Part) -> bool) -> Answer {
     Ok(view
-        .message
-        .body
-        .parts
-        .iter()
+        .parts()
         .position(test)
         .map(|index| view.message.cite_part(index)))
 }
@@ -324,7 +315,7 @@ fn secure_text(view: &View, misleads: impl Fn(&Link, &Link) -> bool) -> Answer {
 }
 
 fn link_listed(view: &View, list: &str) -> Answer {
-    let entries = view.rules.setting(list);
+    let entries = view.settings.words(list);
     let addresses = view.pieces(&Target::Uri);
     let found = addresses
         .all

@@ -1,9 +1,9 @@
 //! Tests for addresses at free webmail services, as the installed rules list them.
 
-use super::{Answer, Eval, Function, glob, header_if};
+use super::call::{Answer, Eval, Function, glob, header_if};
 use crate::{
     message::{Evidence, Place},
-    spamassassin::{rule::Target, view::View},
+    spamassassin::view::{Target, View},
 };
 
 /// With this many addresses in it, or this many free ones, a text is a digest or a list of contacts.
@@ -73,7 +73,7 @@ fn is_free(view: &View, address: &str) -> bool {
     let Some((user, domain)) = address.rsplit_once('@') else {
         return false;
     };
-    let (domains, patterns) = &view.rules.free_mail;
+    let (domains, patterns) = &view.settings.free_mail;
     let is_role = ROLES.contains(&user)
         || user.starts_with("request")
         || user.ends_with("-request")

@@ -1,6 +1,6 @@
 //! Tests of dates, identifiers, subjects and addresses.
 
-use super::{Answer, Eval, Function, glob, header_if};
+use super::call::{Answer, Eval, Function, glob, header_if};
 use crate::{
     message::{Evidence, Place, parse_date},
     spamassassin::view::View,
@@ -91,8 +91,8 @@ pub fn function(name: &str) -> Option<Function> {
         | "check_for_faraway_charset_in_headers"
         | "html_charset_faraway" => |view, _| {
             if view
-                .rules
-                .setting("ok_locales")
+                .settings
+                .words("ok_locales")
                 .last()
                 .is_none_or(|locales| locales == "all")
             {
@@ -114,15 +114,15 @@ fn listed(view: &View, header: &str, list: &str) -> Answer {
     header_if(
         view,
         header,
-        view.rules
-            .setting(list)
+        view.settings
+            .words(list)
             .iter()
             .any(|entry| addresses.iter().any(|address| glob(entry, address))),
     )
 }
 
 fn subject_listed(view: &View, list: &str) -> Answer {
-    if view.rules.setting(list).is_empty() {
+    if view.settings.words(list).is_empty() {
         Ok(None)
     } else {
         Err(format!("whyspam does not apply {list}").into())

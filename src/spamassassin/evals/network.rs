@@ -1,11 +1,11 @@
 //! Tests that rest on DNS, on signatures and on the statistical filter.
 
-use super::{Answer, Eval, Function, glob, header_if};
+use super::call::{Answer, Eval, Function, glob, header_if};
 use crate::{
     checks::{self, Outcome},
     dns::{ListFile, Question, SignatureState, Subject},
     message::{Evidence, registered_domain},
-    spamassassin::{Rules, view::View},
+    spamassassin::{settings::Settings, view::View},
 };
 use std::sync::LazyLock;
 
@@ -53,7 +53,7 @@ pub fn function(name: &str) -> Option<Function> {
 pub fn question(
     name: &str,
     arguments: Vec<String>,
-    rules: &Rules,
+    settings: &Settings,
 ) -> Result<(Option<Question>, Vec<String>), String> {
     static LISTS: LazyLock<Option<ListFile>> = LazyLock::new(|| {
         crate::assets::Assets::default()
@@ -67,13 +67,15 @@ pub fn question(
             (Some(zone.clone()), test.first().cloned(), Subject::Server)
         }
         ("check_rbl_txt", [_, zone, ..]) => (Some(zone.clone()), None, Subject::Server),
-        ("check_rbl_sub", [set, test]) => {
-            (rules.zone_of_set(set), Some(test.clone()), Subject::Server)
-        }
+        ("check_rbl_sub", [set, test]) => (
+            settings.zones.get(set).cloned(),
+            Some(test.clone()),
+            Subject::Server,
+        ),
         ("check_uridnsbl", [rule]) => {
             let words = [
-                rules.setting(&format!("urirhssub {rule}")),
-                rules.setting(&format!("urirhsbl {rule}")),
+                settings.words(&format!("urirhssub {rule}")),
+                settings.words(&format!("urirhsbl {rule}")),
             ]
             .concat();
             (
@@ -159,8 +161,8 @@ fn signed_by(view: &View, is_wanted: impl Fn(&str) -> bool) -> Answer {
 fn welcomed(view: &View, list: &str) -> Answer {
     let from = view.header("From:addr");
     let is_listed = view
-        .rules
-        .setting(list)
+        .settings
+        .words(list)
         .iter()
         .any(|entry| glob(entry, &from));
     signed_by(view, |domain| {

@@ -1,6 +1,6 @@
 //! Tests of the route, and of senders who claim a webmail service that it does not show.
 
-use super::{Answer, Function, header_if};
+use super::call::{Answer, Function, header_if};
 use crate::{
     message::{Evidence, Place, registered_domain},
     spamassassin::{

@@ -174,13 +174,7 @@ impl View<'_> {
             });
             (value.unwrap_or_default(), Place::Part(index))
         };
-        self.message
-            .body
-            .parts
-            .iter()
-            .enumerate()
-            .map(piece)
-            .collect()
+        self.parts().enumerate().map(piece).collect()
     }
 }
 

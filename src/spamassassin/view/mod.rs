@@ -2,10 +2,10 @@
 
 mod headers;
 
-use super::{Rules, html::Html, prefilter::Trigrams, relays::Relays, rule::Target};
+use super::{html::Html, prefilter::Trigrams, relays::Relays, settings::Settings};
 use crate::{
     checks::Input,
-    message::{Message, Place, decode_charset, percent_decode},
+    message::{Message, Part, Place, decode_charset, percent_decode},
 };
 use foldhash::HashMap;
 use std::{
@@ -17,6 +17,18 @@ use std::{
 const BODY_BYTES: usize = 50_000;
 const RAW_BYTES: usize = 500_000;
 const PIECE_BYTES: usize = 2_048;
+
+/// Where a pattern is tried.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Target {
+    /// A header or pseudo-header with its modifiers, such as `From:addr`, and the text that stands in when it is missing.
+    Header(String, Option<String>),
+    MimeHeader(String),
+    Body,
+    RawBody,
+    Full,
+    Uri,
+}
 
 /// A text that a pattern is tried on, and the place in the message that it comes from.
 pub type Piece = (Vec<u8>, Place);
@@ -38,7 +50,7 @@ impl Pieces {
 pub struct View<'m> {
     pub input: &'m Input<'m>,
     pub message: &'m Message,
-    pub rules: &'m Rules,
+    pub settings: &'m Settings,
     pub relays: Relays<'m>,
     html: OnceCell<Vec<Html>>,
     headers: RefCell<HashMap<&'m str, Rc<Pieces>>>,
@@ -47,13 +59,13 @@ pub struct View<'m> {
 }
 
 impl<'m> View<'m> {
-    pub fn new(input: &'m Input<'m>, rules: &'m Rules) -> Self {
+    pub fn new(input: &'m Input<'m>, settings: &'m Settings) -> Self {
         let (html, headers, mime_headers, bodies) = Default::default();
         Self {
             input,
             message: input.message,
-            rules,
-            relays: Relays::of(input, rules),
+            settings,
+            relays: Relays::of(input, settings),
             html,
             headers,
             mime_headers,
@@ -92,6 +104,10 @@ impl<'m> View<'m> {
         }
     }
 
+    pub fn parts(&self) -> std::slice::Iter<'m, Part> {
+        self.message.body.parts.iter()
+    }
+
     fn decoded(&self, index: usize) -> String {
         let part = &self.message.body.parts[index];
         decode_charset(
@@ -102,10 +118,7 @@ impl<'m> View<'m> {
 
     pub fn html(&self) -> &[Html] {
         let parts = self
-            .message
-            .body
-            .parts
-            .iter()
+            .parts()
             .enumerate()
             .filter(|(_, part)| part.content_type == "text/html");
         self.html.get_or_init(|| {
@@ -118,26 +131,20 @@ impl<'m> View<'m> {
 
     /// The text of each part that has some, HTML rendered.
     pub fn rendered(&self) -> impl Iterator<Item = (usize, String)> {
-        let texts = self
-            .message
-            .body
-            .parts
-            .iter()
-            .enumerate()
-            .filter_map(|(index, part)| {
-                let mut text = match self.html().iter().find(|html| html.part == index) {
-                    Some(html) => html.text.clone(),
-                    None if part.content_type == "text/plain"
-                        || part.is_body
-                        || part.content_type.starts_with("message/") =>
-                    {
-                        self.decoded(index)
-                    }
-                    None => return None,
-                };
-                text.truncate(text.floor_char_boundary(BODY_BYTES));
-                Some((index, text))
-            });
+        let texts = self.parts().enumerate().filter_map(|(index, part)| {
+            let mut text = match self.html().iter().find(|html| html.part == index) {
+                Some(html) => html.text.clone(),
+                None if part.content_type == "text/plain"
+                    || part.is_body
+                    || part.content_type.starts_with("message/") =>
+                {
+                    self.decoded(index)
+                }
+                None => return None,
+            };
+            text.truncate(text.floor_char_boundary(BODY_BYTES));
+            Some((index, text))
+        });
         texts.take(20)
     }
 
@@ -174,7 +181,7 @@ impl<'m> View<'m> {
     }
 
     fn raw_body(&self) -> Vec<Piece> {
-        let parts = self.message.body.parts.iter().enumerate();
+        let parts = self.parts().enumerate();
         let texts = parts.filter(|(_, part)| {
             part.is_body
                 || ["text/", "message/"]
