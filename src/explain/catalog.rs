@@ -1,6 +1,5 @@
 //! What headers and gateways' rules mean, from `assets/catalog/`. Each file is read on first use.
 
-use super::compare::Topic;
 use crate::{
     assets::Assets,
     spamassassin::{Conditions, Installed},
@@ -55,6 +54,11 @@ impl Table {
         table
     }
 
+    fn get(&self, name: &str) -> Option<Entry> {
+        let exact = self.exact.get(&name.to_uppercase()).cloned();
+        exact.or_else(|| self.family_of(name))
+    }
+
     fn family_of(&self, name: &str) -> Option<Entry> {
         const LONGEST_NAME: usize = 128;
         let mut families = self.families.iter().filter(|_| name.len() <= LONGEST_NAME);
@@ -73,8 +77,28 @@ impl Table {
     }
 }
 
+/// Rules of any filter, ours included, that look for much the same thing.
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Topic {
+    /// Separated by spaces, with the catalog's wildcards.
+    names: String,
+    /// Why theirs may fire while ours is clear.
+    pub differs: Option<String>,
+}
+
+impl Topic {
+    pub fn covers(&self, rule: &str) -> bool {
+        rule.len() < 100
+            && self
+                .names
+                .split_whitespace()
+                .any(|pattern| wildcards(pattern, rule).is_some())
+    }
+}
+
 /// What each wildcard of `pattern` matched in `name`, last first.
-pub fn wildcards<'n>(pattern: &str, name: &'n str) -> Option<Vec<&'n str>> {
+fn wildcards<'n>(pattern: &str, name: &'n str) -> Option<Vec<&'n str>> {
     let Some(at) = pattern.find(['*', '#']) else {
         return pattern.eq_ignore_ascii_case(name).then(Vec::new);
     };
@@ -180,30 +204,18 @@ impl Catalog {
             let entries = files
                 .iter()
                 .flat_map(|file| self.read_headers(file).unwrap_or_default());
-            Table::new(entries.map(|(name, meaning)| {
-                (
-                    name,
-                    Entry {
-                        meaning,
-                        ..Entry::default()
-                    },
-                )
-            }))
+            let entry = |meaning| Entry {
+                meaning,
+                ..Entry::default()
+            };
+            Table::new(entries.map(|(name, meaning)| (name, entry(meaning))))
         })
     }
 
     pub fn header(&self, name: &str) -> Option<String> {
         let table = self.header_table();
-        let known = |name: &str| {
-            table
-                .exact
-                .get(&name.to_uppercase())
-                .cloned()
-                .or_else(|| table.family_of(name))
-        };
-        known(name)
-            .or_else(|| known(&name.replace('_', "-")))
-            .map(|entry| entry.meaning)
+        let entry = (table.get(name)).or_else(|| table.get(&name.replace('_', "-")))?;
+        Some(entry.meaning)
     }
 
     /// What `name` means when the filter `system` writes it.
@@ -252,17 +264,9 @@ impl Catalog {
 
     /// What `name` means to each filter that has such a rule.
     pub fn rule_everywhere(&self, name: &str) -> Vec<(&str, Entry)> {
-        let key = name.to_uppercase();
         let known = self.rules.iter().filter_map(|(file, _)| {
-            let table = self.rule_table(file)?;
-            Some((
-                file.trim_end_matches("-old"),
-                table
-                    .exact
-                    .get(&key)
-                    .cloned()
-                    .or_else(|| table.family_of(name))?,
-            ))
+            let entry = self.rule_table(file)?.get(name)?;
+            Some((file.trim_end_matches("-old"), entry))
         });
         let mut found: Vec<_> = known.collect();
         found.dedup_by_key(|(system, _)| *system);

@@ -1,6 +1,6 @@
 //! Explanations as JSON. Scripts rely on these field names: add to them, but never change one.
 
-use super::Explanation;
+use super::{Explanation, compare::comparison, recheck, summary::summary};
 use crate::{
     message::{AuthResult, Hop},
     score::{BandAction, Score, StageOutcome},
@@ -56,37 +56,31 @@ impl Explanation {
             "from_name": message.from.as_ref().map(|from| &from.name).filter(|name| !name.is_empty()),
             "subject": message.value("Subject"),
             "date": time(message.arrived().or(message.date)),
-            "summary": self.summary(),
+            "summary": summary(self).join(" "),
             "origin_ip": message.route.origin().and_then(|hop| hop.ip),
             "route": message.route.hops.iter().enumerate().map(|(index, hop)| hop_json(hop, self.dns.country_of(index))).collect::<Value>(),
             "authentication": auth.chain(message.auth.claims.iter().map(|found| auth_json(found, false))).collect::<Value>(),
-            "recheck": self.rechecked(),
+            "recheck": self.dns.recheck.as_ref().ok().map(recheck::results),
             "headers": headers.collect::<Value>(),
             "links": links.collect::<Value>(),
             "attachments": attachments.map(|part| json!({"name": part.name, "type": part.content_type, "size": part.content.len()})).collect::<Value>(),
             "upstream": self.upstream.iter().map(|verdict| self.verdict_json(verdict)).collect::<Value>(),
             "local": self.local_json(&self.local),
-            "comparison": self.comparison(),
+            "comparison": comparison(self),
             "limits": message.limits,
         })
     }
 
     fn verdict_json(&self, verdict: &Verdict) -> Value {
-        let rules = |rules: &[crate::upstream::Rule]| -> Value {
-            let glossed = rules
-                .iter()
-                .map(|rule| (rule, self.description(verdict, rule)));
-            glossed
-                .map(|(rule, description)| {
-                    json!({"name": rule.name, "weight": rule.weight, "usual_weight": description.usual_weight,
-                        "meaning": description.meaning, "advice": description.advice, "detail": rule.detail, "unfolded": self.unfolded(&rule.name)})
-                })
-                .collect()
-        };
+        let rules = verdict.rules.iter().map(|rule| {
+            let description = self.description(verdict, rule);
+            json!({"name": rule.name, "weight": rule.weight, "usual_weight": description.usual_weight,
+                "meaning": description.meaning, "advice": description.advice, "detail": rule.detail, "unfolded": self.unfolded(&rule.name)})
+        });
         json!({
             "system": verdict.system, "title": verdict.title, "score": verdict.score, "threshold": verdict.threshold,
             "probability": verdict.probability, "spam": verdict.spam, "label": verdict.label,
-            "rules": rules(&verdict.rules), "notes": verdict.notes, "doubt": verdict.doubt,
+            "rules": rules.collect::<Value>(), "notes": verdict.notes, "doubt": verdict.doubt,
         })
     }
 
@@ -102,10 +96,9 @@ impl Explanation {
             .iter()
             .map(|check| json!({"name": check.rule.name, "reason": check.reason}));
         let stages = local.stages.iter().map(|(name, outcome)| {
-            let reason = if let StageOutcome::Skipped(reason) = outcome {
-                Some(reason)
-            } else {
-                None
+            let reason = match outcome {
+                StageOutcome::Skipped(reason) => Some(reason),
+                StageOutcome::Ran { .. } => None,
             };
             json!({"name": name, "outcome": outcome.word(), "reason": reason})
         });

@@ -2,7 +2,7 @@
 //!
 //! Text can only enter a line through [`Line::push`], which cleans it.
 
-use crate::text;
+use crate::{message::Place, text};
 use serde::Deserialize;
 use std::ops::Range;
 
@@ -27,6 +27,16 @@ pub enum Tone {
     Bar,
     Border,
     Error,
+}
+
+impl Tone {
+    /// The tone of evidence, if `place` is among the `marks`.
+    pub fn or_mark(self, place: &Place, marks: &[Place]) -> Self {
+        match marks.contains(place) {
+            true => Self::Mark,
+            false => self,
+        }
+    }
 }
 
 #[derive(Debug, Clone, Default, PartialEq)]

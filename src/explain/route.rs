@@ -3,68 +3,67 @@
 use super::{
     Explanation,
     page::{Line, Page, Target, Tone},
-    tabs::tone_or_mark,
+    recheck,
 };
 use crate::{
+    dns::{Found, Recheck},
     message::{AuthResult, Hop, Place},
     text,
 };
 
-impl Explanation {
-    pub fn route_page(&self, width: usize, marks: &[Place]) -> Page {
-        let (route, mut page) = (&self.message.route, Page::new(width));
-        if let Some(ip) = route.origin().and_then(|hop| hop.ip) {
-            page.add(
-                Line::new(
-                    Tone::Strong,
-                    format!("It entered your provider from {ip}. "),
-                )
-                .and(Tone::Plain, route.reason),
-                0,
-            );
-        } else {
-            page.paragraph(0, Tone::Plain, route.reason);
-        }
-        page.gap();
-        for (index, hop) in route.hops.iter().enumerate().take(500) {
-            if !hop.trusted
-                && index
-                    .checked_sub(1)
-                    .is_none_or(|above| route.hops[above].trusted)
-            {
-                page.paragraph(
-                    0,
-                    Tone::Unsure,
-                    "── Unverifiable from here down: the sender could have written it ──",
-                );
-            }
-            let tone = tone_or_mark(Tone::Accent, Place::Hop(index), marks);
-            page.item(Target::Hop(index), |page| {
-                add_hop(
-                    page,
-                    hop,
-                    route.hops.len() - index,
-                    route.handover == Some(index),
-                    self.dns.country_of(index),
-                    tone,
-                )
-            });
-        }
-        let auth = &self.message.auth;
-        for (title, results) in [
-            ("Checked by your provider at delivery", &auth.results),
-            ("Claimed by others, and not credited", &auth.claims),
-        ] {
-            if !results.is_empty() {
-                page.heading(title);
-            }
-            for found in results.iter().take(50) {
-                add_auth_result(&mut page, found);
-            }
-        }
-        self.add_recheck(&mut page);
-        page
+pub fn page(explanation: &Explanation, width: usize, marks: &[Place]) -> Page {
+    let (route, mut page) = (&explanation.message.route, Page::new(width));
+    if let Some(ip) = route.origin().and_then(|hop| hop.ip) {
+        page.add(
+            Line::new(
+                Tone::Strong,
+                format!("It entered your provider from {ip}. "),
+            )
+            .and(Tone::Plain, route.reason),
+            0,
+        );
+    } else {
+        page.paragraph(0, Tone::Plain, route.reason);
     }
+    page.gap();
+    for (index, hop) in route.hops.iter().enumerate().take(500) {
+        if !hop.trusted
+            && index
+                .checked_sub(1)
+                .is_none_or(|above| route.hops[above].trusted)
+        {
+            page.paragraph(
+                0,
+                Tone::Unsure,
+                "── Unverifiable from here down: the sender could have written it ──",
+            );
+        }
+        let tone = Tone::Accent.or_mark(&Place::Hop(index), marks);
+        page.item(Target::Hop(index), |page| {
+            add_hop(
+                page,
+                hop,
+                route.hops.len() - index,
+                route.handover == Some(index),
+                explanation.dns.country_of(index),
+                tone,
+            )
+        });
+    }
+    let auth = &explanation.message.auth;
+    for (title, results) in [
+        ("Checked by your provider at delivery", &auth.results),
+        ("Claimed by others, and not credited", &auth.claims),
+    ] {
+        if !results.is_empty() {
+            page.heading(title);
+        }
+        for found in results.iter().take(50) {
+            add_auth_result(&mut page, found);
+        }
+    }
+    add_recheck(&mut page, &explanation.dns.recheck);
+    page
 }
 
 fn add_hop(
@@ -121,26 +120,42 @@ fn add_hop(
     }
 }
 
-fn add_auth_result(page: &mut Page, found: &AuthResult) {
-    let tone = match found.result.as_str() {
+fn add_recheck(page: &mut Page, recheck: &Found<Recheck>) {
+    page.heading("Rechecked by whyspam, with today's DNS");
+    if let Err(reason) = recheck {
+        page.paragraph(2, Tone::Dim, format!("Not checked: {reason}."));
+    }
+    for found in recheck.iter().flat_map(recheck::results) {
+        let result = found.result.unwrap_or("unknown");
+        let about = [found.domain, found.detail.as_deref()];
+        add_result(page, found.method, result, found.has_failed, &about);
+    }
+}
+
+fn add_result(
+    page: &mut Page,
+    method: &str,
+    result: &str,
+    has_failed: bool,
+    about: &[Option<&str>],
+) {
+    let tone = match result {
         "pass" => Tone::Wanted,
-        "fail" => Tone::Spam,
+        _ if has_failed => Tone::Spam,
         _ => Tone::Unsure,
     };
-    let about = [
-        found.domain.clone(),
-        found.detail.clone(),
-        found.server.as_ref().map(|server| format!("says {server}")),
-    ];
-    let line = Line::new(Tone::Plain, format!("  {:<9}", found.method.to_uppercase()))
-        .and(tone, format!("{:<9} ", found.result));
-    page.add(
-        line.and(
-            Tone::Dim,
-            about.into_iter().flatten().collect::<Vec<_>>().join(", "),
-        ),
-        21,
-    );
+    let about: Vec<_> = about.iter().flatten().copied().collect();
+    let line = Line::new(Tone::Plain, format!("  {:<9}", method.to_uppercase()))
+        .and(tone, format!("{result:<9} "))
+        .and(Tone::Dim, about.join(", "));
+    page.add(line, 21);
+}
+
+fn add_auth_result(page: &mut Page, found: &AuthResult) {
+    let says = found.server.as_ref().map(|server| format!("says {server}"));
+    let about = [&found.domain, &found.detail, &says].map(Option::as_deref);
+    let has_failed = found.result == "fail";
+    add_result(page, &found.method, &found.result, has_failed, &about);
     let meaning = match (found.method.as_str(), found.result.as_str()) {
         ("spf", "pass") => "That domain lets this server send its mail.",
         ("spf", "fail") => {

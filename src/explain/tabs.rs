@@ -1,13 +1,12 @@
-//! The pages that show the message itself: headers, text, links and files, and raw bytes.
-//!
-//! Each takes the places to highlight.
+//! The page of each tab. Those that show the message itself take the places to highlight.
 
 use super::{
-    Explanation,
+    Explanation, WhyOptions,
     page::{Line, Page, Tone},
+    route, why,
 };
 use crate::{
-    message::{AuthResult, Link, LinkKind, Place},
+    message::{Link, LinkKind, Place},
     text,
 };
 use std::ops::Range;
@@ -21,29 +20,13 @@ fn ranges(marks: &[Place], pick: impl Fn(&Place) -> Option<Range<usize>>) -> Vec
     ranges
 }
 
-pub fn tone_or_mark(tone: Tone, place: Place, marks: &[Place]) -> Tone {
-    if marks.contains(&place) {
-        Tone::Mark
-    } else {
-        tone
-    }
-}
-
 impl Explanation {
-    /// Why the header at `index` should not be taken at its word, if so.
-    pub fn doubt_about(&self, index: usize) -> Option<&str> {
-        let message = &self.message;
-        let stated_in = |results: &[AuthResult]| results.iter().any(|found| found.header == index);
-        let unverified = message
-            .route
-            .hops
-            .iter()
-            .any(|hop| hop.header == index && !hop.trusted)
-            || stated_in(&message.auth.claims) && !stated_in(&message.auth.results);
-        let general = unverified.then_some(
-            "Not known to come from your provider, so the sender could have written it.",
-        );
-        crate::upstream::doubt_about_header(message, &self.upstream, index).or(general)
+    pub fn why_page(&self, width: usize, options: &WhyOptions) -> Page {
+        why::page(self, width, options)
+    }
+
+    pub fn route_page(&self, width: usize, marks: &[Place]) -> Page {
+        route::page(self, width, marks)
     }
 
     pub fn headers_page(&self, width: usize, marks: &[Place]) -> Page {
@@ -75,17 +58,10 @@ impl Explanation {
             let mut line =
                 Line::new(name_tone, text::shorten(&header.name, 200) + ":").and(Tone::Plain, " ");
             line.push_marked(Tone::Plain, shown, 0, &marked);
-            page.add(
-                line.and(
-                    Tone::Dim,
-                    if shown.len() < header.value.len() {
-                        "…"
-                    } else {
-                        ""
-                    },
-                ),
-                4,
-            );
+            if shown.len() < header.value.len() {
+                line.push(Tone::Dim, "…");
+            }
+            page.add(line, 4);
             if explained.insert(header.name.to_lowercase()) {
                 let meaning = self
                     .catalog
@@ -118,12 +94,9 @@ impl Explanation {
         }
         page.gap();
         let body = &message.body;
-        let marked = ranges(marks, |place| {
-            if let Place::Text(range) = place {
-                Some(range.clone())
-            } else {
-                None
-            }
+        let marked = ranges(marks, |place| match place {
+            Place::Text(range) => Some(range.clone()),
+            _ => None,
         });
         let shown = &body.text[..body.text.floor_char_boundary(MAX_SHOWN_BYTES)];
         let mut anchors = body
@@ -131,32 +104,20 @@ impl Explanation {
             .iter()
             .filter(|link| link.kind == LinkKind::Anchor)
             .peekable();
+        let push = |line: &mut Line, tone, from, to| {
+            line.push_marked(tone, shown.get(from..to).unwrap_or_default(), from, &marked)
+        };
         let mut start = 0;
         for row in shown.split('\n') {
             let (mut line, mut done, end) = (Line::default(), start, start + row.len());
             while let Some(link) = anchors.next_if(|link| link.span.end <= end) {
                 let (from, to) = (link.span.start.max(done), link.span.end.max(done));
-                line.push_marked(
-                    Tone::Plain,
-                    shown.get(done..from).unwrap_or_default(),
-                    done,
-                    &marked,
-                );
-                line.push_marked(
-                    Tone::Link,
-                    shown.get(from..to).unwrap_or_default(),
-                    from,
-                    &marked,
-                );
+                push(&mut line, Tone::Plain, done, from);
+                push(&mut line, Tone::Link, from, to);
                 line.push(Tone::Dim, &format!(" <{}>", short_target(link)));
                 done = to;
             }
-            line.push_marked(
-                Tone::Plain,
-                shown.get(done..end).unwrap_or_default(),
-                done,
-                &marked,
-            );
+            push(&mut line, Tone::Plain, done, end);
             page.add(line, 0);
             start = end + 1;
         }
@@ -173,7 +134,7 @@ impl Explanation {
             page.heading("Hidden from the reader");
             page.paragraph(
                 0,
-                tone_or_mark(Tone::Dim, Place::Hidden, marks),
+                Tone::Dim.or_mark(&Place::Hidden, marks),
                 text::shorten(hidden, 5_000),
             );
         }
@@ -202,7 +163,7 @@ impl Explanation {
             }
             for (index, link) in links {
                 let mut line = Line::new(Tone::Plain, "  ").and(
-                    tone_or_mark(Tone::Accent, Place::Link(index), marks),
+                    Tone::Accent.or_mark(&Place::Link(index), marks),
                     short_target(link),
                 );
                 let label = body
@@ -215,17 +176,10 @@ impl Explanation {
                         &format!("  shown as “{}”", text::shorten(label, 80)),
                     );
                 }
-                page.add(
-                    line.and(
-                        Tone::Unsure,
-                        if link.kind == LinkKind::Form {
-                            "  receives a form"
-                        } else {
-                            ""
-                        },
-                    ),
-                    4,
-                );
+                if link.kind == LinkKind::Form {
+                    line.push(Tone::Unsure, "  receives a form");
+                }
+                page.add(line, 4);
                 page.paragraph(
                     4,
                     Tone::Dim,
@@ -239,15 +193,11 @@ impl Explanation {
                 .name
                 .as_deref()
                 .map_or(format!("Part {}", index + 1), text::reveal);
-            let tone = tone_or_mark(
-                if part.is_attachment() {
-                    Tone::Accent
-                } else {
-                    Tone::Plain
-                },
-                Place::Part(index),
-                marks,
-            );
+            let tone = match part.is_attachment() {
+                true => Tone::Accent,
+                false => Tone::Plain,
+            };
+            let tone = tone.or_mark(&Place::Part(index), marks);
             let size = (!part.is_container)
                 .then(|| indicatif::DecimalBytes(part.content.len() as u64).to_string());
             let sniffed = infer::get(&part.content)
@@ -288,12 +238,9 @@ impl Explanation {
 
     pub fn raw_page(&self, width: usize, marks: &[Place]) -> Page {
         let (raw, mut page) = (&self.message.raw, Page::new(width));
-        let marked = ranges(marks, |place| {
-            if let Place::Raw(range) = place {
-                Some(range.clone())
-            } else {
-                None
-            }
+        let marked = ranges(marks, |place| match place {
+            Place::Raw(range) => Some(range.clone()),
+            _ => None,
         });
         let mut start = 0;
         for row in raw[..raw.len().min(MAX_SHOWN_BYTES)].split_inclusive(|&byte| byte == b'\n') {

@@ -147,15 +147,8 @@ impl Screen {
         self.press("enter");
         for _ in 0..60 {
             let cursor = self.app.detail.cursor.unwrap();
-            if self
-                .app
-                .detail
-                .explanation()
-                .unwrap()
-                .evidence_for(cursor)
-                .0
-                == rule
-            {
+            let explanation = self.app.detail.explanation().unwrap();
+            if crate::explain::probe::evidence_for(explanation, cursor).0 == rule {
                 return self;
             }
             self.press("j");

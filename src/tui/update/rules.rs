@@ -1,7 +1,7 @@
 //! Actions on a rule or hop: seeing its evidence, trying another weight, correcting the handover.
 
 use crate::{
-    explain::{page::Target, points},
+    explain::{page::Target, points, probe},
     score::{Leaning, rounded},
     text,
     tui::{
@@ -21,7 +21,7 @@ impl App {
         else {
             return self.go_to_evidence(1);
         };
-        if let Some(name) = explanation.folded_rule(target) {
+        if let Some(name) = probe::folded_rule(&explanation, target) {
             self.say(format!(
                 "Press {} again to see it in the message.",
                 self.key(Action::Open)
@@ -31,7 +31,7 @@ impl App {
                 .push(Request::Unfold(explanation.clone(), name.into()));
         }
         let Target::Hop(index) = target else {
-            let (name, evidence) = explanation.evidence_for(target);
+            let (name, evidence) = probe::evidence_for(&explanation, target);
             self.detail.show_evidence(target, name, evidence);
             return self.go_to_evidence(0);
         };
@@ -83,7 +83,7 @@ impl App {
         let hit = match self.detail.cursor {
             Some(Target::Local(index)) => explanation.local.hits.get(index),
             Some(Target::Upstream(verdict, rule)) => {
-                return self.say(explanation.without_gateway_rule(verdict, rule));
+                return self.say(probe::without_gateway_rule(&explanation, verdict, rule));
             }
             _ => None,
         };
