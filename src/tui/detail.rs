@@ -47,7 +47,7 @@ impl Tab {
 }
 
 /// The rule whose evidence is on show.
-pub struct Shown {
+pub struct ShownEvidence {
     pub rule: Target,
     pub name: String,
     pub pieces: Vec<Evidence>,
@@ -70,7 +70,7 @@ pub struct Detail {
     pub page: Page,
     pub scroll: usize,
     pub cursor: Option<Target>,
-    pub evidence: Option<Shown>,
+    pub evidence: Option<ShownEvidence>,
     follow: Option<Follow>,
     stale: bool,
 }
@@ -142,7 +142,7 @@ impl Detail {
     }
 
     pub fn show_evidence(&mut self, rule: Target, name: String, pieces: Vec<Evidence>) {
-        self.evidence = Some(Shown {
+        self.evidence = Some(ShownEvidence {
             rule,
             name,
             pieces,

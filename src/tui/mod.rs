@@ -1,4 +1,6 @@
-//! The review screen: `state` holds it, `update` changes it, `view` draws it, and `worker` does all I/O.
+//! Shows a folder on the review screen, and lets people act on its mail.
+//!
+//! `state` holds the screen, `update` changes it, `view` draws it, and `worker` does all I/O.
 
 mod actions;
 mod detail;
@@ -19,38 +21,15 @@ mod update;
 mod view;
 mod worker;
 
+pub use state::ThemeAndKeys;
 pub use terminal::restore as restore_terminal;
 pub use theme::colour_is_wanted;
 
 use crate::{engine::Engine, session::Session, workspace::Workspace};
 use anyhow::Result;
-use keys::Keymap;
 use state::App;
 use std::{sync::mpsc, thread};
-use theme::Theme;
-use worker::{Event, Worker};
-
-/// The user's theme and keys.
-pub struct ThemeAndKeys {
-    themes: Vec<Theme>,
-    /// An index into `themes`.
-    theme: usize,
-    keymap: Keymap,
-    mouse: bool,
-}
-
-impl ThemeAndKeys {
-    pub fn load(workspace: &Workspace) -> Result<Self> {
-        let config = &workspace.config;
-        let (themes, theme) = theme::load_all(&workspace.assets, config.screen.theme.as_deref())?;
-        Ok(Self {
-            themes,
-            theme,
-            keymap: Keymap::new(config)?,
-            mouse: config.screen.mouse,
-        })
-    }
-}
+use worker::Worker;
 
 pub fn run(
     theme_and_keys: ThemeAndKeys,
@@ -58,8 +37,8 @@ pub fn run(
     engine: Engine,
     session: Session,
 ) -> Result<()> {
-    let (events, inbox) = mpsc::channel();
-    let (requests, orders) = mpsc::channel();
+    let (events, received) = mpsc::channel();
+    let (requests, requested) = mpsc::channel();
     let mut terminal = terminal::Screen::enter(theme_and_keys.mouse, &events)?;
     let mut app = App::new(
         theme_and_keys,
@@ -70,12 +49,16 @@ pub fn run(
     let worker =
         Worker::new(workspace, engine, session, events).following_changes(requests.clone());
     // Not joined: quitting must not wait on the network, and the journal covers whatever is cut short.
-    thread::spawn(move || worker.run(orders));
+    thread::spawn(move || worker.run(requested));
     while !app.is_finished() {
         terminal.draw(|frame| view::draw(&app, frame))?;
         // Blocks while idle, then takes everything that is waiting before it draws again.
-        for event in inbox.recv().into_iter().chain(inbox.try_iter().take(256)) {
-            app.handle(event);
+        for event in received
+            .recv()
+            .into_iter()
+            .chain(received.try_iter().take(256))
+        {
+            update::handle(&mut app, event);
         }
         app.settle();
         for request in app.requests.drain(..) {

@@ -7,13 +7,13 @@ use crate::{
     score::rounded,
 };
 use foldhash::HashMap;
-use ratatui::layout::{Constraint, Layout, Rect, Size};
+use ratatui::layout::{Constraint, Layout, Position, Rect, Size};
 use std::{cmp::Reverse, hash::Hash};
 
 const MOST_ENTRIES: usize = 100;
 const RELEASED: usize = 5;
 
-pub struct Entry {
+pub struct Bar {
     pub label: String,
     pub count: usize,
     pub tone: Tone,
@@ -26,7 +26,7 @@ pub struct Panel {
     pub title: String,
     /// Shown when there are no entries.
     pub otherwise: &'static str,
-    pub entries: Vec<Entry>,
+    pub entries: Vec<Bar>,
 }
 
 pub struct Overview {
@@ -35,7 +35,7 @@ pub struct Overview {
     pub cursor: (usize, usize),
 }
 
-impl Entry {
+impl Bar {
     fn new(label: &str, count: usize, query: String) -> Self {
         Self {
             label: label.into(),
@@ -115,11 +115,11 @@ impl Overview {
     pub fn set_released(&mut self, rules: &[(String, usize)]) {
         let rules = rules.iter().take(MOST_ENTRIES);
         self.panels[RELEASED].entries = rules
-            .map(|(rule, count)| Entry::named("gateway", rule, *count))
+            .map(|(rule, count)| Bar::named("gateway", rule, *count))
             .collect();
     }
 
-    pub fn current(&self) -> Option<&Entry> {
+    pub fn current(&self) -> Option<&Bar> {
         self.panels[self.cursor.0].entries.get(self.cursor.1)
     }
 
@@ -159,8 +159,18 @@ impl Overview {
         }
     }
 
+    /// Puts the cursor on the entry at that position, if there is one.
+    pub fn point_at(&mut self, at: Position, size: Size) -> Option<()> {
+        let mut areas = self.areas(size).into_iter().enumerate();
+        let (panel, area) = areas.find(|(_, area)| area.contains(at))?;
+        let row = (at.y - area.y).checked_sub(1)?;
+        let (entry, _) = self.visible(panel, area).nth(row.into())?;
+        self.cursor = (panel, entry);
+        Some(())
+    }
+
     /// The entries that fit a panel's area, with their indexes. Its last line is left free.
-    pub fn visible(&self, panel: usize, area: Rect) -> impl Iterator<Item = (usize, &Entry)> {
+    pub fn visible(&self, panel: usize, area: Rect) -> impl Iterator<Item = (usize, &Bar)> {
         let room = usize::from(area.height.saturating_sub(2));
         let cursor = if panel == self.cursor.0 {
             self.cursor.1
@@ -185,14 +195,14 @@ fn commonest<T: Hash + Ord + Copy>(items: impl Iterator<Item = T>) -> Vec<(T, us
     counts
 }
 
-fn named<'r>(field: &str, names: impl Iterator<Item = &'r str>) -> Vec<Entry> {
+fn named<'r>(field: &str, names: impl Iterator<Item = &'r str>) -> Vec<Bar> {
     let counts = commonest(names).into_iter();
     counts
-        .map(|(name, count)| Entry::named(field, name, count))
+        .map(|(name, count)| Bar::named(field, name, count))
         .collect()
 }
 
-fn campaigns(list: &List) -> Vec<Entry> {
+fn campaigns(list: &List) -> Vec<Bar> {
     let sizes = commonest(list.with_campaigns().map(|(_, campaign)| campaign));
     let mut subjects: HashMap<_, _> = sizes
         .iter()
@@ -207,14 +217,12 @@ fn campaigns(list: &List) -> Vec<Entry> {
             .and_modify(|subject| *subject = &row.subject);
     }
     (sizes.into_iter().filter(|(_, size)| *size > 1))
-        .map(|(campaign, size)| {
-            Entry::new(subjects[&campaign], size, format!("campaign:{campaign}"))
-        })
+        .map(|(campaign, size)| Bar::new(subjects[&campaign], size, format!("campaign:{campaign}")))
         .collect()
 }
 
 /// Bars of a round width, one of which starts at the threshold. The outer two are open-ended.
-fn histogram(list: &List, threshold: f64, bars: usize) -> Vec<Entry> {
+fn histogram(list: &List, threshold: f64, bars: usize) -> Vec<Bar> {
     let mut scores: Vec<_> = list
         .all()
         .filter_map(|row| Some(row.rating?.total))
@@ -255,7 +263,7 @@ fn histogram(list: &List, threshold: f64, bars: usize) -> Vec<Entry> {
                 (format!("   under {:>5}", points(to)), format!("score<{to}"))
             }
         };
-        Entry {
+        Bar {
             label,
             count: to.map_or(scores.len(), under) - from.map_or(0, under),
             tone: if bar < below {

@@ -1,7 +1,12 @@
 //! Boxes that take the keys for a moment: a list to pick from, a line to type, or a question.
 
-use super::{actions::Action, list::Order, preview::Preview, update::Step, worker::ReportRequest};
-use crate::session::ReviewStyle;
+use super::{
+    actions::Action,
+    list::Order,
+    preview::Preview,
+    worker::{Purpose, ReportRequest},
+};
+use crate::{message::Listed, report::Kind, session::ReviewStyle, store::reports::Record};
 use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 
 /// What picking an entry or answering a question does.
@@ -17,6 +22,17 @@ pub enum Choice {
     ReviewAs(ReviewStyle),
     Handover(usize),
     Step(Step),
+}
+
+/// An answer to a question about reports or the allow and block lists.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Step {
+    /// Put these on their list, then go on with the job.
+    List(Vec<Listed>, Purpose),
+    Preview(Kind),
+    Inspect(Record),
+    Retry(Option<i64>),
+    Discard(i64),
 }
 
 #[derive(Debug, Clone)]
@@ -79,6 +95,17 @@ impl Picker {
         matches
     }
 
+    /// For keys that do not edit the query.
+    pub fn press(&mut self, key: KeyEvent) {
+        match (key.code, key.modifiers == KeyModifiers::CONTROL) {
+            (KeyCode::Down | KeyCode::Tab, _) | (KeyCode::Char('n'), true) => self.step(1),
+            (KeyCode::Up | KeyCode::BackTab, _) | (KeyCode::Char('p'), true) => self.step(-1),
+            (KeyCode::PageDown, _) => self.step(10),
+            (KeyCode::PageUp, _) => self.step(-10),
+            _ => {}
+        }
+    }
+
     pub fn step(&mut self, by: isize) {
         self.cursor = self
             .cursor
@@ -103,29 +130,47 @@ pub enum Popup {
         fault: Option<String>,
         before: String,
     },
+    /// For the report that cannot be sent without it, or else for opening the account called `name`.
     Password {
-        account: String,
+        name: String,
+        report: Option<ReportRequest>,
         typed: String,
     },
     /// Holds the keys until a question or a preview is ready, so that typing ahead runs no commands.
     Waiting,
     Report(Box<Preview>),
-    /// The password without which the request cannot send.
-    SendingPassword {
-        user: String,
-        request: ReportRequest,
-        typed: String,
-    },
 }
 
 impl Popup {
+    pub fn question(
+        title: impl Into<String>,
+        text: impl Into<String>,
+        answers: Vec<Entry>,
+    ) -> Self {
+        let (title, text) = (title.into(), text.into());
+        Self::Question(Question {
+            title,
+            text,
+            answers,
+        })
+    }
+
+    pub fn password(name: String, report: Option<ReportRequest>) -> Self {
+        let typed = String::new();
+        Self::Password {
+            name,
+            report,
+            typed,
+        }
+    }
+
     /// The text that typing goes into.
     pub fn input(&mut self) -> Option<&mut String> {
         match self {
             Self::Picker(picker) => Some(&mut picker.query),
             Self::Filter { query, .. } => Some(query),
-            Self::Password { typed, .. } | Self::SendingPassword { typed, .. } => Some(typed),
-            Self::Report(preview) => Some(&mut preview.report_options.reason),
+            Self::Password { typed, .. } => Some(typed),
+            Self::Report(preview) => Some(&mut preview.options.reason),
             Self::Question(_) | Self::Waiting => None,
         }
     }

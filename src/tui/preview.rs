@@ -6,6 +6,7 @@ use crate::{
     report::{Report, ReportOptions},
     text,
 };
+use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 use std::sync::Arc;
 
 /// Enough to see what redaction did.
@@ -15,7 +16,7 @@ const CONTROL_LINES: usize = 4;
 
 pub struct Preview {
     pub batch: Arc<Batch>,
-    pub report_options: ReportOptions,
+    pub options: ReportOptions,
     /// Which message's report is on show.
     index: usize,
     report: Result<Report, String>,
@@ -26,7 +27,7 @@ impl Preview {
     pub fn new(batch: Arc<Batch>) -> Self {
         let mut preview = Self {
             batch,
-            report_options: ReportOptions::default(),
+            options: ReportOptions::default(),
             index: 0,
             report: Err(String::new()),
             scroll: 0,
@@ -35,17 +36,38 @@ impl Preview {
         preview
     }
 
-    /// Follows a change of `report_options`.
+    /// Follows a change of `options`.
     pub fn refresh(&mut self) {
         if let Some(case) = self.batch.cases.get(self.index) {
             self.report = self
                 .batch
-                .compose(case, &self.report_options)
+                .compose(case, &self.options)
                 .map_err(|error| format!("{error:#}"));
         }
     }
 
-    pub fn turn(&mut self, by: isize) {
+    /// For keys that neither edit the reason nor confirm.
+    pub fn press(&mut self, key: KeyEvent, room: (usize, usize)) {
+        let page = Self::room(room.1) as isize;
+        match (key.code, key.modifiers == KeyModifiers::CONTROL) {
+            (KeyCode::Char(letter @ ('o' | 'r')), true) => {
+                self.options.headers_only ^= letter == 'o';
+                self.options.redact ^= letter == 'r';
+                self.refresh();
+            }
+            (KeyCode::Left, _) => self.turn(-1),
+            (KeyCode::Right, _) => self.turn(1),
+            (KeyCode::Up, _) => self.scroll_by(-1, room),
+            (KeyCode::Down, _) => self.scroll_by(1, room),
+            (KeyCode::PageUp, _) => self.scroll_by(-page, room),
+            (KeyCode::PageDown, _) => self.scroll_by(page, room),
+            (KeyCode::Home, _) => self.scroll_by(isize::MIN, room),
+            (KeyCode::End, _) => self.scroll_by(isize::MAX, room),
+            _ => {}
+        }
+    }
+
+    fn turn(&mut self, by: isize) {
         self.index = self
             .index
             .saturating_add_signed(by)
@@ -63,7 +85,7 @@ impl Preview {
     }
 
     /// How many lines of the report a box of this height shows.
-    pub fn room(height: usize) -> usize {
+    fn room(height: usize) -> usize {
         height.saturating_sub(CONTROL_LINES).max(1)
     }
 
@@ -71,7 +93,7 @@ impl Preview {
     pub fn obstacle(&self) -> Option<&'static str> {
         match &self.report {
             Err(_) if self.batch.cases.len() == 1 => Some("this cannot be sent"),
-            _ if self.batch.lacks_reason(&self.report_options) => Some("type a reason first"),
+            _ if self.batch.lacks_reason(&self.options) => Some("type a reason first"),
             _ => None,
         }
     }
@@ -183,10 +205,10 @@ impl Preview {
             Line::default()
         };
         [
-            option("ctrl-o", "headers only", self.report_options.headers_only).then(option(
+            option("ctrl-o", "headers only", self.options.headers_only).then(option(
                 "ctrl-r",
                 "redact the recipient",
-                self.report_options.redact,
+                self.options.redact,
             )),
             confirm
                 .then(key("esc", "cancel"))

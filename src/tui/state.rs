@@ -1,25 +1,57 @@
-//! All that the screen knows, and how news from the worker changes it.
+//! All that the screen knows.
 
 use super::{
-    ThemeAndKeys,
     actions::{Action, Context},
     detail::{Detail, Tab},
+    keys::Keymap,
     layout::{Areas, Pane},
     list::List,
     lookups::Lookups,
     overview::Overview,
     popup::Popup,
-    worker::{Connection, Event, Request},
+    theme::{self, Theme},
+    worker::{Connection, Request},
 };
 use crate::{
-    explain::{Trial, page::Tone},
-    mailbox::{Folder, Id},
+    actions::Selection,
+    explain::Trial,
+    mailbox::{Folder, Id, Role},
     score::Profile,
     workspace::Workspace,
 };
-use crossterm::event::{Event as Input, KeyEventKind};
+use anyhow::Result;
 use ratatui::layout::Size;
 use std::{collections::VecDeque, sync::Arc, time::Duration};
+
+/// The user's theme and keys.
+pub struct ThemeAndKeys {
+    themes: Vec<Theme>,
+    /// An index into `themes`.
+    theme: usize,
+    keymap: Keymap,
+    pub mouse: bool,
+}
+
+impl ThemeAndKeys {
+    pub fn load(workspace: &Workspace) -> Result<Self> {
+        let config = &workspace.config;
+        let (themes, theme) = theme::load_all(&workspace.assets, config.screen.theme.as_deref())?;
+        Ok(Self {
+            themes,
+            theme,
+            keymap: Keymap::new(config)?,
+            mouse: config.screen.mouse,
+        })
+    }
+}
+
+/// What stands above the keys until the next one is pressed.
+pub enum Notice {
+    Said(String),
+    Failed(String),
+    /// Goes when the worker answers.
+    Sending,
+}
 
 /// How far the open folder has got.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -30,8 +62,20 @@ pub enum Loading {
     Failed(String),
 }
 
+impl Loading {
+    pub fn scoring(left: usize, total: usize) -> Self {
+        match left {
+            0 => Self::Done,
+            _ => Self::Scoring { left, total },
+        }
+    }
+}
+
 pub struct App {
-    pub theme_and_keys: ThemeAndKeys,
+    pub themes: Vec<Theme>,
+    /// An index into `themes`.
+    pub theme: usize,
+    pub keymap: Keymap,
     /// Each account's name, and whether its password must be typed.
     pub accounts: Vec<(String, bool)>,
     pub profiles: Vec<String>,
@@ -52,7 +96,7 @@ pub struct App {
     pub overview: Option<Overview>,
     /// The messages that the open question is about.
     pub cases: Arc<[crate::report::Case]>,
-    pub notice: Option<(Tone, String)>,
+    pub notice: Option<Notice>,
     pub size: Size,
     pub areas: Areas,
     /// For the worker; the main loop sends them on.
@@ -61,7 +105,7 @@ pub struct App {
     pub in_flight: VecDeque<Vec<Id>>,
     pub quitting: bool,
     /// Tells the open folder's rows from those of one that was left.
-    visit: u64,
+    pub visit: u64,
 }
 
 impl App {
@@ -77,7 +121,9 @@ impl App {
             .iter()
             .map(|(name, account)| (name.get_ref().clone(), account.needs_typed_password()));
         let mut app = Self {
-            theme_and_keys,
+            themes: theme_and_keys.themes,
+            theme: theme_and_keys.theme,
+            keymap: theme_and_keys.keymap,
             accounts: accounts.collect(),
             profiles: workspace.assets.names("profiles"),
             profile,
@@ -120,115 +166,55 @@ impl App {
     }
 
     pub fn key(&self, action: Action) -> &str {
-        self.theme_and_keys.keymap.key(action)
+        self.keymap.key(action)
     }
 
     pub fn say(&mut self, text: impl Into<String>) {
-        self.notice = Some((Tone::Bar, text.into()));
+        self.notice = Some(Notice::Said(text.into()));
     }
 
-    pub fn handle(&mut self, event: Event) {
-        match event {
-            Event::Input(input) => {
-                // A key acts on what earlier events have left, even if no frame was drawn between them.
-                self.settle();
-                self.lookups.unprompted = 0;
-                self.take_input(input);
-            }
-            Event::Interrupted => (self.quitting, self.in_flight) = (true, VecDeque::new()),
-            Event::Connected(connection) => self.connection = connection,
-            Event::Entered { visit } => {
-                (self.visit, self.folder, self.loading) = (visit, None, Loading::Connecting);
-                (self.list, self.focus) = (self.list.emptied(), Pane::List);
-                self.lookups = Lookups::default();
-                self.detail.turn_to(None);
-            }
-            Event::Listed {
-                folder,
-                validity,
-                present,
-                to_score,
-            } => {
-                self.list
-                    .keep_only(&present, self.in_flight.iter().flatten().cloned());
-                self.lookups.retry_failed();
-                self.folder = Some((folder, validity));
-                self.loading = if to_score == 0 {
-                    Loading::Done
-                } else {
-                    Loading::Scoring {
-                        left: to_score,
-                        total: present.len().max(to_score),
-                    }
-                };
-            }
-            Event::Rows { visit, rows, left } if visit == self.visit => {
-                self.list.insert(rows);
-                if left == 0 {
-                    self.lookups.unprompted = 0;
-                }
-                if let Loading::Scoring { total, .. } = self.loading {
-                    self.loading = if left == 0 {
-                        Loading::Done
-                    } else {
-                        Loading::Scoring { left, total }
-                    };
-                }
-            }
-            Event::Explained { visit, id, content }
-                if visit == self.visit && self.detail.id.as_ref() == Some(&id) =>
-            {
-                self.detail.fill(content)
-            }
-            Event::LookedUp { visit, id, found } if visit == self.visit => {
-                self.take_lookup(id, found)
-            }
-            Event::Rows { .. } | Event::Explained { .. } | Event::LookedUp { .. } => {}
-            Event::Retuned(profile) => {
-                if !Arc::ptr_eq(&self.profile, &profile) {
-                    self.profile = profile;
-                    self.trial.clear();
-                    self.detail.point_at(None);
-                }
-                self.requests
-                    .extend(self.detail.id.clone().map(Request::Explain));
-            }
-            Event::Acted(result) => {
-                let hidden = self.in_flight.pop_front().unwrap_or_default();
-                match result {
-                    Ok(text) => self.say(text),
-                    Err(error) => {
-                        self.list.unhide(&hidden);
-                        self.quitting = false;
-                        self.notice = Some((Tone::Error, error));
-                    }
-                }
-            }
-            Event::Released(rules) => self
-                .overview
-                .iter_mut()
-                .for_each(|overview| overview.set_released(&rules)),
-            Event::Throttled(pause) => self.throttled = pause,
-            Event::Unfolded => self.detail.point_at(self.detail.cursor),
-            Event::Reported(event) => self.take_report_event(event),
-            Event::Said(text) => self.say(text),
-            Event::Failed(error) => self.notice = Some((Tone::Error, error)),
-            Event::LoadFailed(error) => {
-                let text = format!("{error} Press {} to try again.", self.key(Action::Reload));
-                self.notice = (self.list.len() > 0).then(|| (Tone::Error, text.clone()));
-                self.loading = Loading::Failed(text);
-            }
+    pub fn fail(&mut self, error: String) {
+        self.notice = Some(Notice::Failed(error));
+    }
+
+    /// Asks for work that quitting waits for. The `leaving` rows come back if it fails.
+    pub fn request_and_wait(&mut self, request: Request, leaving: Vec<Id>) {
+        self.in_flight.push_back(leaving);
+        self.requests.push(request);
+    }
+
+    pub fn role(&self) -> Option<Role> {
+        self.folder.as_ref()?.0.role
+    }
+
+    /// The messages that an action would change, or `None` after saying why there are none.
+    pub fn changeable(&mut self) -> Option<Selection> {
+        if self.connection.read_only {
+            self.say("Mail opened from files is read-only. Only an IMAP account or a Maildir can be changed.");
+            return None;
         }
+        self.selection()
     }
 
-    fn take_input(&mut self, input: Input) {
-        match input {
-            Input::Key(key) if key.kind != KeyEventKind::Release => self.press(key),
-            Input::Mouse(mouse) if self.overview.is_some() => self.use_mouse_in_overview(mouse),
-            Input::Mouse(mouse) => self.use_mouse(mouse),
-            Input::Paste(text) => self.paste(&text),
-            Input::Resize(width, height) => self.size = Size::new(width, height),
-            _ => {}
+    /// The selected rows, or else the one under the cursor.
+    pub fn selection(&self) -> Option<Selection> {
+        let ((folder, validity), ids) = (self.folder.as_ref()?, self.list.targets());
+        let shown = self.list.digests(&ids).collect();
+        (!ids.is_empty()).then(|| Selection {
+            folder: folder.name.clone(),
+            validity: *validity,
+            ids,
+            shown,
+        })
+    }
+
+    pub fn scroll(&mut self, pane: Pane, by: isize) {
+        match pane {
+            Pane::List => self.list.go_to(self.list.cursor.saturating_add_signed(by)),
+            Pane::Detail => {
+                self.detail.point_at(None);
+                self.detail.scroll_by(by);
+            }
         }
     }
 
@@ -247,7 +233,10 @@ impl App {
         }
         self.detail
             .settle(self.areas.page_width(), self.page_height(), &self.trial);
-        self.request_lookups();
+        let ids = (self.lookups).next(&self.list, self.areas.rows.height.into(), &self.detail);
+        if !ids.is_empty() {
+            self.requests.push(Request::LookUp(ids));
+        }
     }
 
     /// A notice covers the page's last line.

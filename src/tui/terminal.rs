@@ -1,6 +1,6 @@
 //! Taking over the terminal, and giving it back on exit, panic or signal.
 
-use super::Event;
+use super::worker::Event;
 use anyhow::{Context, Result};
 use crossterm::{
     cursor::Show,

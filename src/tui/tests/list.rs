@@ -115,7 +115,7 @@ fn the_overview_counts_gateway_rules_on_released_mail_until_undone() {
     screen.press("esc O backtab");
     while screen.app.overview.as_ref().unwrap().current().is_none() {
         let event = screen.events.recv_timeout(Duration::from_secs(30));
-        screen.app.handle(event.unwrap());
+        screen.handle(event.unwrap());
     }
     let entries = &screen.app.overview.as_ref().unwrap().panels[5].entries;
     assert!(

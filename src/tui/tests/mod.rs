@@ -7,7 +7,7 @@ mod rules;
 use super::{
     ThemeAndKeys, keys,
     state::{App, Loading},
-    view,
+    update, view,
     worker::{Event, Request, Worker},
 };
 use crate::{engine::Engine, session::Session, workspace::Workspace};
@@ -30,15 +30,15 @@ impl Screen {
         let session =
             Session::for_account(&workspace, workspace.config.account(None).unwrap().1, None)
                 .unwrap();
-        let ((news, events), (requests, orders)) = (mpsc::channel(), mpsc::channel());
+        let ((sender, events), (requests, requested)) = (mpsc::channel(), mpsc::channel());
         let app = App::new(
             ThemeAndKeys::load(&workspace).unwrap(),
             &workspace,
             engine.profile.clone(),
             Size::new(width, height),
         );
-        let worker = Worker::new(workspace.clone(), engine, session, news);
-        thread::spawn(move || worker.run(orders));
+        let worker = Worker::new(workspace.clone(), engine, session, sender);
+        thread::spawn(move || worker.run(requested));
         let mut screen = Self {
             app,
             workspace,
@@ -48,6 +48,10 @@ impl Screen {
         };
         screen.until("");
         screen
+    }
+
+    fn handle(&mut self, event: Event) {
+        update::handle(&mut self.app, event);
     }
 
     /// Waits until the worker is idle and `text` is on the screen.
@@ -67,7 +71,7 @@ impl Screen {
                 return self;
             }
             let event = self.events.recv_timeout(Duration::from_secs(30));
-            self.app.handle(
+            self.handle(
                 event.unwrap_or_else(|_| panic!("never saw {text:?} on:\n{}", self.text())),
             );
         }
@@ -76,15 +80,14 @@ impl Screen {
     /// Keys by name, separated by spaces.
     fn press(&mut self, names: &str) -> &mut Self {
         for name in names.split(' ') {
-            self.app
-                .handle(Event::Input(Input::Key(keys::parse(name).unwrap())));
+            self.handle(Event::Input(Input::Key(keys::parse(name).unwrap())));
             self.until("");
         }
         self
     }
 
     fn write(&mut self, text: &str) -> &mut Self {
-        self.app.handle(Event::Input(Input::Paste(text.into())));
+        self.handle(Event::Input(Input::Paste(text.into())));
         self
     }
 
@@ -100,7 +103,7 @@ impl Screen {
             .find_map(|(row, line)| Some((row, crate::text::width(&line[..line.find(on)?]))))
             .unwrap();
         let kind = MouseEventKind::Down(MouseButton::Left);
-        self.app.handle(Event::Input(Input::Mouse(MouseEvent {
+        self.handle(Event::Input(Input::Mouse(MouseEvent {
             kind,
             column: column as u16,
             row: row as u16,
@@ -222,7 +225,7 @@ fn no_window_size_or_key_panics() {
         .collect();
     let mut random = fastrand::Rng::with_seed(7);
     for _ in 0..400 {
-        screen.app.handle(Event::Input(Input::Resize(
+        screen.handle(Event::Input(Input::Resize(
             random.u16(0..200),
             random.u16(0..50),
         )));

@@ -60,9 +60,7 @@ fn typing_ahead_of_a_preview_runs_no_commands() {
     let mut screen = Screen::new(80, 24);
     let junk = screen.count("Junk");
     for name in ["s", "d", "r"] {
-        screen
-            .app
-            .handle(Event::Input(Input::Key(keys::parse(name).unwrap())));
+        screen.handle(Event::Input(Input::Key(keys::parse(name).unwrap())));
     }
     screen.until("Preview of the spam report");
     assert_eq!(screen.count("Junk"), junk);

@@ -110,7 +110,7 @@ fn rows_come_before_their_dns_part_and_are_marked_until_it_arrives() {
         .unwrap();
     while !screen.app.list.all().all(|row| row.awaits_dns) {
         let event = screen.events.recv_timeout(Duration::from_secs(30));
-        screen.app.handle(event.unwrap());
+        screen.handle(event.unwrap());
     }
     screen.app.settle();
     assert!(screen.text().contains("~ ") && !screen.app.list.all().any(is_listed));

@@ -1,88 +1,97 @@
 //! What clicks and the wheel do.
 
-use crate::tui::{layout::Pane, list::Shape, popup::Popup, state::App, view};
+use super::{commands, keyboard, rules};
+use crate::tui::{actions::Action, layout::Pane, list::Shape, popup::Popup, state::App, view};
 use crossterm::event::{KeyCode, MouseButton, MouseEvent, MouseEventKind};
 use ratatui::layout::Position;
 
 const WHEEL_LINES: isize = 3;
 
-impl App {
-    pub fn use_mouse(&mut self, mouse: MouseEvent) {
-        let at = Position::new(mouse.column, mouse.row);
-        match mouse.kind {
-            MouseEventKind::ScrollDown => self.turn_wheel(at, 1),
-            MouseEventKind::ScrollUp => self.turn_wheel(at, -1),
-            MouseEventKind::Down(MouseButton::Left) if self.popup.is_some() => self.click_popup(at),
-            MouseEventKind::Down(MouseButton::Left) => self.click(at),
-            _ => {}
-        }
+pub fn handle(app: &mut App, mouse: MouseEvent) {
+    let at = Position::new(mouse.column, mouse.row);
+    match mouse.kind {
+        _ if app.overview.is_some() => use_in_overview(app, mouse.kind, at),
+        MouseEventKind::ScrollDown => turn_wheel(app, at, 1),
+        MouseEventKind::ScrollUp => turn_wheel(app, at, -1),
+        MouseEventKind::Down(MouseButton::Left) if app.popup.is_some() => click_popup(app, at),
+        MouseEventKind::Down(MouseButton::Left) => click(app, at),
+        _ => {}
     }
+}
 
-    fn turn_wheel(&mut self, at: Position, by: isize) {
-        match &mut self.popup {
-            Some(Popup::Picker(picker)) => picker.step(by),
-            Some(Popup::Report(preview)) => {
-                preview.scroll_by(by * WHEEL_LINES, view::dialog_room(self.size))
-            }
-            Some(_) => {}
-            None if self.areas.page.contains(at) => self.scroll(Pane::Detail, by * WHEEL_LINES),
-            None => self.scroll(Pane::List, by),
+fn use_in_overview(app: &mut App, kind: MouseEventKind, at: Position) {
+    let action = match kind {
+        MouseEventKind::ScrollDown => Some(Action::Down),
+        MouseEventKind::ScrollUp => Some(Action::Up),
+        MouseEventKind::Down(MouseButton::Left) if app.areas.keys.contains(at) => {
+            view::key_strip(app).under(at.x)
         }
+        MouseEventKind::Down(MouseButton::Left) => (app.overview.as_mut())
+            .and_then(|overview| overview.point_at(at, app.size))
+            .map(|()| Action::Open),
+        _ => None,
+    };
+    if let Some(action) = action {
+        commands::run_in_overview(app, action);
     }
+}
 
-    fn click_popup(&mut self, at: Position) {
-        let Some(dialog) = view::dialog(self) else {
-            return self.press(KeyCode::Enter.into());
-        };
-        if !dialog.area.contains(at) {
-            self.press(KeyCode::Esc.into());
-        } else if let Some(choice) = dialog.choice_at(at) {
-            self.popup = None;
-            self.choose(choice);
+fn turn_wheel(app: &mut App, at: Position, by: isize) {
+    match &mut app.popup {
+        Some(Popup::Picker(picker)) => picker.step(by),
+        Some(Popup::Report(preview)) => {
+            preview.scroll_by(by * WHEEL_LINES, view::dialog_room(app.size))
         }
+        Some(_) => {}
+        None if app.areas.page.contains(at) => app.scroll(Pane::Detail, by * WHEEL_LINES),
+        None => app.scroll(Pane::List, by),
     }
+}
 
-    fn click(&mut self, at: Position) {
-        let areas = self.areas;
-        self.notice = None;
-        if areas.rows.contains(at) {
-            let position = self.list.top + usize::from(at.y - areas.rows.y);
-            if position < self.list.len() {
-                let again = self.focus == Pane::List && position == self.list.cursor;
-                self.focus = Pane::List;
-                self.list.go_to(position);
-                if at.x < areas.rows.x + view::GUTTER {
-                    self.list.toggle_current();
-                } else if again && self.list.shape(position) != Shape::Member {
-                    self.list.toggle_campaign();
-                }
+fn click_popup(app: &mut App, at: Position) {
+    let Some(dialog) = view::dialog(app) else {
+        return keyboard::press(app, KeyCode::Enter.into());
+    };
+    if !dialog.area.contains(at) {
+        keyboard::press(app, KeyCode::Esc.into());
+    } else if let Some(choice) = dialog.choice_at(at) {
+        app.popup = None;
+        commands::choose(app, choice);
+    }
+}
+
+fn click(app: &mut App, at: Position) {
+    let areas = app.areas;
+    app.notice = None;
+    if areas.rows.contains(at) {
+        let position = app.list.top + usize::from(at.y - areas.rows.y);
+        if position < app.list.len() {
+            let again = app.focus == Pane::List && position == app.list.cursor;
+            app.focus = Pane::List;
+            app.list.go_to(position);
+            if at.x < areas.rows.x + view::GUTTER {
+                app.list.toggle_current();
+            } else if again && app.list.shape(position) != Shape::Member {
+                app.list.toggle_campaign();
             }
-        } else if areas.tabs.contains(at) {
-            view::tab_strip(self)
-                .under(at.x - areas.tabs.x)
-                .into_iter()
-                .for_each(|tab| self.detail.show_tab(tab));
-        } else if areas.keys.contains(at) {
-            view::key_strip(self)
-                .under(at.x)
-                .into_iter()
-                .for_each(|action| self.run(action));
-        } else if areas.page.contains(at) {
-            let (line, column) = (
-                self.detail.scroll + usize::from(at.y - areas.page.y),
-                usize::from(at.x - areas.page.x).saturating_sub(1),
-            );
-            let item = self
-                .detail
-                .page
-                .items
-                .iter()
-                .find(|item| item.lines.contains(&line) && item.columns.contains(&column));
-            self.focus = Pane::Detail;
-            match item.map(|item| item.target) {
-                Some(target) if self.detail.cursor == Some(target) => self.open_item(),
-                target => self.detail.point_at(target),
-            }
+        }
+    } else if areas.tabs.contains(at) {
+        if let Some(tab) = view::tab_strip(app).under(at.x - areas.tabs.x) {
+            app.detail.show_tab(tab);
+        }
+    } else if areas.keys.contains(at) {
+        if let Some(action) = view::key_strip(app).under(at.x) {
+            commands::run(app, action);
+        }
+    } else if areas.page.contains(at) {
+        let line = app.detail.scroll + usize::from(at.y - areas.page.y);
+        let column = usize::from(at.x - areas.page.x).saturating_sub(1);
+        let item = (app.detail.page.items.iter())
+            .find(|item| item.lines.contains(&line) && item.columns.contains(&column));
+        app.focus = Pane::Detail;
+        match item.map(|item| item.target) {
+            Some(target) if app.detail.cursor == Some(target) => rules::open_item(app),
+            target => app.detail.point_at(target),
         }
     }
 }

@@ -1,162 +1,72 @@
-//! Filling the pickers, and carrying out what is picked.
+//! What each picker offers.
 
-use crate::{
-    actions::MailAction,
-    tui::{
-        actions::ACTIONS,
-        list::Order,
-        popup::{Choice, Entry, Picker, Popup},
-        state::App,
-        worker::Request,
-    },
+use crate::tui::{
+    actions::ACTIONS,
+    list::Order,
+    popup::{Choice, Entry, Picker, Popup},
+    state::App,
 };
 
-impl App {
-    /// Shows a picker with a dot on the entry that is in force, and the cursor there.
-    fn pick(&mut self, title: &'static str, options: Vec<(String, Choice)>, in_force: Choice) {
-        let cursor = options
-            .iter()
-            .position(|(_, choice)| *choice == in_force)
-            .unwrap_or(0);
-        let entries = options.into_iter().map(|(label, choice)| {
-            Entry::new(if choice == in_force { "•" } else { "" }, label, choice)
-        });
-        self.popup = Some(Popup::Picker(Picker::new(title, entries.collect(), cursor)));
-    }
+/// With a dot on the entry that is in force, and the cursor there.
+fn setting(
+    title: &'static str,
+    options: impl Iterator<Item = (String, Choice)>,
+    in_force: Choice,
+) -> Popup {
+    let entry =
+        |(label, choice)| Entry::new(if choice == in_force { "•" } else { "" }, label, choice);
+    let entries: Vec<_> = options.map(entry).collect();
+    let cursor = entries.iter().position(|entry| entry.choice == in_force);
+    Popup::Picker(Picker::new(title, entries, cursor.unwrap_or(0)))
+}
 
-    pub fn pick_action(&mut self) {
-        let entries = ACTIONS.iter().map(|spec| {
-            let keys: Vec<_> = self
-                .theme_and_keys
-                .keymap
-                .keys(spec.action)
-                .take(2)
-                .collect();
-            Entry::new(keys.join(" "), spec.help, Choice::Run(spec.action))
-        });
-        self.popup = Some(Popup::Picker(Picker::new(
-            "Help: type to search, Enter to run",
-            entries.collect(),
-            0,
-        )));
-    }
+pub fn action(app: &App) -> Popup {
+    let entries = ACTIONS.iter().map(|spec| {
+        let keys: Vec<_> = app.keymap.keys(spec.action).take(2).collect();
+        Entry::new(keys.join(" "), spec.help, Choice::Run(spec.action))
+    });
+    let title = "Help: type to search, Enter to run";
+    Popup::Picker(Picker::new(title, entries.collect(), 0))
+}
 
-    pub fn pick_order(&mut self) {
-        let orders = Order::ALL.map(|(order, title)| (title.to_owned(), Choice::Sort(order)));
-        self.pick("Sort by", orders.into(), Choice::Sort(self.list.order()));
-    }
+pub fn order(in_force: Order) -> Popup {
+    let orders = Order::ALL.map(|(order, title)| (title.to_owned(), Choice::Sort(order)));
+    setting("Sort by", orders.into_iter(), Choice::Sort(in_force))
+}
 
-    pub fn pick_folder(&mut self) {
-        let folders = self
-            .connection
-            .folders
-            .iter()
-            .map(|folder| (folder.name.clone(), Choice::OpenFolder(folder.name.clone())));
-        let offered = self
-            .accounts
-            .iter()
-            .filter(|_| self.accounts.len() > 1 || self.connection.read_only);
-        let accounts = offered.map(|(name, _)| {
-            (
-                format!("Account: {name}"),
-                Choice::OpenAccount(name.clone()),
-            )
-        });
-        let open = self
-            .folder
-            .as_ref()
-            .map(|(folder, _)| folder.name.clone())
-            .unwrap_or_default();
-        self.pick(
-            "Open",
-            folders.chain(accounts).collect(),
-            Choice::OpenFolder(open),
-        );
-    }
+pub fn folder(app: &App) -> Popup {
+    let names = app.connection.folders.iter().map(|folder| &folder.name);
+    let folders = names.map(|name| (name.clone(), Choice::OpenFolder(name.clone())));
+    let has_choice = app.accounts.len() > 1 || app.connection.read_only;
+    let accounts = (app.accounts.iter().filter(|_| has_choice)).map(|(name, _)| {
+        let label = format!("Account: {name}");
+        (label, Choice::OpenAccount(name.clone()))
+    });
+    let open = app.folder.as_ref().map(|(folder, _)| folder.name.clone());
+    let open = Choice::OpenFolder(open.unwrap_or_default());
+    setting("Open", folders.chain(accounts), open)
+}
 
-    pub fn pick_destination(&mut self) {
-        let Some(selection) = self.changeable() else {
-            return;
-        };
-        let others = self
-            .connection
-            .folders
-            .iter()
-            .filter(|folder| folder.name != selection.folder);
-        let entries =
-            others.map(|folder| Entry::new("", &folder.name, Choice::MoveTo(folder.name.clone())));
-        let mut picker = Picker::new("Move to", entries.collect(), 0);
-        picker.invent = Some(|name| {
-            Entry::new(
-                "+",
-                format!("New folder “{name}”"),
-                Choice::MoveTo(name.into()),
-            )
-        });
-        self.popup = Some(Popup::Picker(picker));
-    }
+pub fn destination(app: &App, source: &str) -> Popup {
+    let names = app.connection.folders.iter().map(|folder| &folder.name);
+    let others = names.filter(|name| *name != source);
+    let entries = others.map(|name| Entry::new("", name, Choice::MoveTo(name.clone())));
+    let mut picker = Picker::new("Move to", entries.collect(), 0);
+    picker.invent = Some(|name| {
+        let label = format!("New folder “{name}”");
+        Entry::new("+", label, Choice::MoveTo(name.into()))
+    });
+    Popup::Picker(picker)
+}
 
-    pub fn pick_profile(&mut self) {
-        let profiles = self
-            .profiles
-            .iter()
-            .map(|name| (name.clone(), Choice::Profile(name.clone())));
-        self.pick(
-            "Score with the profile",
-            profiles.collect(),
-            Choice::Profile(self.profile.name.clone()),
-        );
-    }
+pub fn profile(app: &App) -> Popup {
+    let profiles = (app.profiles.iter()).map(|name| (name.clone(), Choice::Profile(name.clone())));
+    let in_force = Choice::Profile(app.profile.name.clone());
+    setting("Score with the profile", profiles, in_force)
+}
 
-    pub fn pick_theme(&mut self) {
-        let themes = self
-            .theme_and_keys
-            .themes
-            .iter()
-            .enumerate()
-            .map(|(index, theme)| (theme.name.clone(), Choice::Theme(index)));
-        self.pick(
-            "Theme",
-            themes.collect(),
-            Choice::Theme(self.theme_and_keys.theme),
-        );
-    }
-
-    pub fn choose(&mut self, choice: Choice) {
-        match choice {
-            Choice::Run(action) => self.run(action),
-            Choice::Sort(order) => self.list.set_order(order),
-            Choice::OpenFolder(name) => self.requests.push(Request::Open(Some(name))),
-            Choice::OpenAccount(account) if self.accounts.contains(&(account.clone(), true)) => {
-                self.popup = Some(Popup::Password {
-                    account,
-                    typed: String::new(),
-                });
-            }
-            Choice::OpenAccount(name) => self.requests.push(Request::Connect(name, None)),
-            Choice::MoveTo(to) => self.act(MailAction::Move { to }),
-            Choice::Profile(name) => self.requests.push(Request::UseProfile(name)),
-            Choice::Theme(index) => {
-                self.theme_and_keys.theme = index;
-                self.say(format!(
-                    "To keep it, put theme = \"{}\" under [screen] in the config.",
-                    self.theme_and_keys.themes[index].name
-                ));
-            }
-            Choice::ReviewAs(style) => {
-                self.connection.review_style = Some(style);
-                self.requests.push(Request::SetReviewStyle(style));
-                self.set_aside();
-            }
-            Choice::Step(step) => self.take_step(step),
-            Choice::Handover(hop) => {
-                let route = self
-                    .detail
-                    .explanation()
-                    .map(|explanation| explanation.message.route.clone());
-                self.requests
-                    .extend(route.map(|route| Request::CorrectHandover(route, hop)));
-            }
-        }
-    }
+pub fn theme(app: &App) -> Popup {
+    let names = app.themes.iter().map(|theme| theme.name.clone());
+    let themes = names.zip((0..).map(Choice::Theme));
+    setting("Theme", themes, Choice::Theme(app.theme))
 }

@@ -9,9 +9,9 @@ use crate::{
         actions::{Action, Context},
         detail::Tab,
         layout::Pane,
-        list::Shape,
+        list::{Order, Shape},
         popup::Popup,
-        state::{App, Loading},
+        state::{App, Loading, Notice},
     },
 };
 use ratatui::layout::{Position, Rect};
@@ -106,9 +106,14 @@ pub fn draw_title(app: &App, canvas: &mut Canvas) {
         format!("as {}, ", app.profile.name)
     };
     let order = list.order().title();
+    let brief = match list.order() {
+        Order::Wanted => "wanted",
+        Order::Spam => "spam",
+        _ => order,
+    };
     let wordings = [
         format!("{profile}sorted: {order} "),
-        format!("{profile}↓ {} ", order.trim_start_matches("most likely ")),
+        format!("{profile}↓ {} ", brief),
         String::new(),
     ];
     let right = wordings
@@ -246,7 +251,7 @@ pub fn key_strip(app: &App) -> Strip<Action> {
         Some(
             Line::new(
                 Tone::Accent,
-                format!(" {}", app.theme_and_keys.keymap.keys(action).next()?),
+                format!(" {}", app.keymap.keys(action).next()?),
             )
             .and(Tone::Plain, format!(" {label} ")),
         )
@@ -275,9 +280,12 @@ pub fn draw_foot(app: &App, canvas: &mut Canvas) -> Option<Position> {
     canvas.clear(area, Tone::Bar);
     let Some(Popup::Filter { query, fault, .. }) = &app.popup else {
         canvas.line(area, 0, &key_strip(app).line);
-        app.notice
-            .iter()
-            .for_each(|(tone, text)| draw_notice(canvas, area, *tone, text));
+        match &app.notice {
+            Some(Notice::Said(text)) => draw_notice(canvas, area, Tone::Bar, text),
+            Some(Notice::Failed(text)) => draw_notice(canvas, area, Tone::Error, text),
+            Some(Notice::Sending) => draw_notice(canvas, area, Tone::Bar, "Sending…"),
+            None => {}
+        }
         return None;
     };
     draw_notice(

@@ -134,23 +134,15 @@ pub fn dialog(app: &App) -> Option<Dialog> {
         Popup::Report(preview) => {
             const LABEL: &str = "Reason ";
             (dialog.title, dialog.lines) = (preview.title(), preview.window((width, height)));
-            dialog.add_input(
-                &preview.report_options.reason,
-                width.saturating_sub(LABEL.len()),
-            );
+            dialog.add_input(&preview.options.reason, width.saturating_sub(LABEL.len()));
             let input = dialog.lines.pop().unwrap_or_default();
             dialog
                 .lines
                 .push(Line::new(Tone::Strong, LABEL).then(input));
             dialog.lines.extend(preview.controls());
         }
-        Popup::Password { account, typed }
-        | Popup::SendingPassword {
-            user: account,
-            typed,
-            ..
-        } => {
-            dialog.title = format!("Password for {account}");
+        Popup::Password { name, typed, .. } => {
+            dialog.title = format!("Password for {name}");
             dialog.add_input(&"*".repeat(typed.chars().count()), width);
         }
     }

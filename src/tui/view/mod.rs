@@ -1,4 +1,4 @@
-//! Drawing. It only reads the state.
+//! Draws the state, and changes none of it.
 
 mod bars;
 mod dialog;
@@ -17,7 +17,7 @@ pub fn draw(app: &App, frame: &mut Frame) {
     let area = frame.area();
     let mut canvas = Canvas {
         buffer: frame.buffer_mut(),
-        theme: &app.theme_and_keys.themes[app.theme_and_keys.theme],
+        theme: &app.themes[app.theme],
     };
     canvas.tint(area, Tone::Plain);
     if area.width < SMALLEST.width || area.height < SMALLEST.height {

@@ -1,8 +1,8 @@
-//! The thread that keeps an eye on the open folder, over a connection of its own.
+//! The thread that watches the open folder, over a connection of its own.
 
-use super::Request;
+use super::protocol::{FolderEvent, Request};
 use crate::{
-    mailbox::{ChangeWaiter, Listing, Mailbox, Stop},
+    mailbox::{ChangeWaiter, Mailbox, Stop},
     text,
 };
 use anyhow::Result;
@@ -11,17 +11,6 @@ use std::{
     thread,
     time::{Duration, Instant},
 };
-
-pub enum Notice {
-    /// The folder, as it was no earlier than `taken`. A word to `again` asks for a fresher listing.
-    Changed {
-        listing: Listing,
-        taken: Instant,
-        again: Sender<()>,
-    },
-    Lost(String),
-    Regained,
-}
 
 /// The thread ends when this is dropped.
 pub struct Arrivals {
@@ -46,7 +35,7 @@ impl Arrivals {
         let stop = Stop::default();
         let mut waiter = ChangeWaiter::new(poll, stop.clone());
         thread::spawn(move || {
-            let tell = |notice| drop(worker.send(Request::Noticed(visit, notice)));
+            let tell = |event| drop(worker.send(Request::Folder(visit, event)));
             let mut is_lost = false;
             while let Err(error) =
                 report(mailbox.as_mut(), &folder, &mut waiter, &mut is_lost, &tell)
@@ -55,7 +44,9 @@ impl Arrivals {
                 waiter.back_off(|delay| {
                     let delay = text::count(delay.as_secs() as usize, "second");
                     let cause = format!("{error:#}").replace("; try again", "");
-                    tell(Notice::Lost(format!("Reconnecting in {delay}: {cause}.")));
+                    tell(FolderEvent::Lost(format!(
+                        "Reconnecting in {delay}: {cause}."
+                    )));
                 });
             }
         });
@@ -68,17 +59,17 @@ fn report(
     folder: &str,
     waiter: &mut ChangeWaiter,
     is_lost: &mut bool,
-    tell: &dyn Fn(Notice),
+    tell: &dyn Fn(FolderEvent),
 ) -> Result<()> {
     while waiter.next_change(mailbox, folder)? {
         if std::mem::take(is_lost) {
-            tell(Notice::Regained);
+            tell(FolderEvent::Regained);
             continue;
         }
         loop {
             let (taken, (again, answer)) = (Instant::now(), mpsc::channel());
             let listing = mailbox.list(folder)?;
-            tell(Notice::Changed {
+            tell(FolderEvent::Changed {
                 listing,
                 taken,
                 again,

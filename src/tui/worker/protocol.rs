@@ -1,19 +1,24 @@
 //! What the screen asks of the worker, and what it hears back.
 
-use super::{ReportEvent, ReportRequest, arrivals::Notice};
 use crate::{
     actions::{MailAction, Selection},
     engine::Row,
     explain::{Explanation, Trial},
-    mailbox::{Folder, Id},
-    message::Route,
+    mailbox::{Folder, Id, Listing},
+    message::{Listed, Route},
     net::Secret,
+    outbox::{Batch, SendResult},
+    report::{Case, Kind, ReportOptions},
     score::Profile,
     session::ReviewStyle,
+    store::reports::Record,
 };
 use anyhow::Result;
 use foldhash::HashMap;
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::{Arc, mpsc::Sender},
+    time::{Duration, Instant},
+};
 
 pub enum Request {
     /// An account by name, with its password if that was typed.
@@ -37,7 +42,7 @@ pub enum Request {
     SaveWeights(Trial),
     CorrectHandover(Route, usize),
     /// From the thread that follows the folder of that visit.
-    Noticed(u64, Notice),
+    Folder(u64, FolderEvent),
 }
 
 #[derive(Default)]
@@ -85,12 +90,87 @@ pub enum Event {
     /// The server has asked for a pause of that length, or the pause is over.
     Throttled(Option<Duration>),
     Retuned(Arc<Profile>),
-    /// The answer to `MailAction` or `Undo`, in the order asked.
+    /// The answer to `Act` or `Undo`, in the order asked.
     Acted(Result<String, String>),
     Released(Vec<(String, usize)>),
-    /// The answer to an `ReportRequest`, in the order asked.
+    /// The answer to a `ReportRequest`, in the order asked.
     Reported(Result<ReportEvent, String>),
     Said(String),
     Failed(String),
     LoadFailed(String),
+}
+
+pub enum FolderEvent {
+    /// The folder, as it was no earlier than `taken`. A word to `again` asks for a fresher listing.
+    Changed {
+        listing: Listing,
+        taken: Instant,
+        again: Sender<()>,
+    },
+    Lost(String),
+    Regained,
+}
+
+/// Why messages are being read.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    Report(Kind),
+    /// The whole false-positive job.
+    Rescue,
+    Allow,
+    Block,
+}
+
+#[derive(Clone)]
+pub enum ReportRequest {
+    Read(Purpose, Arc<Selection>),
+    Prepare(Kind, Arc<[Case]>),
+    Send(Outgoing),
+    List(Vec<Listed>),
+    History,
+    Discard(i64),
+}
+
+#[derive(Clone)]
+pub enum Outgoing {
+    New(Arc<Batch>, ReportOptions),
+    /// One report of the outbox, or all of them.
+    Waiting(Option<i64>),
+}
+
+/// Each request gets one answer.
+pub enum ReportEvent {
+    Read(Purpose, Arc<[Case]>),
+    Prepared(Arc<Batch>),
+    /// Whose it is, and the request to run again with it.
+    NeedsPassword(String, ReportRequest),
+    Delivered(SendResult),
+    History(Vec<Record>),
+    Listed(String),
+    Discarded,
+}
+
+/// The way to the screen.
+#[derive(Clone)]
+pub struct Events(pub Sender<Event>);
+
+impl Events {
+    pub fn send(&self, event: Event) {
+        // The screen has closed, and this thread will end with the process.
+        let _ = self.0.send(event);
+    }
+
+    /// For an error that need not stop the work in hand.
+    pub fn or_report<T>(&self, result: Result<T>) -> Option<T> {
+        result
+            .map_err(|error| self.send(Event::Failed(sentence(error))))
+            .ok()
+    }
+}
+
+/// An error as a sentence.
+pub fn sentence(error: anyhow::Error) -> String {
+    let text = format!("{error:#}");
+    let (first, rest) = text.split_at(text.ceil_char_boundary(1));
+    format!("{}{}.", first.to_uppercase(), rest.trim_end_matches('.'))
 }
