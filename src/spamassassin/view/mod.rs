@@ -5,7 +5,7 @@ mod headers;
 use super::{html::Html, prefilter::Trigrams, relays::Relays, settings::Settings};
 use crate::{
     checks::Input,
-    message::{Message, Part, Place, decode_charset, percent_decode},
+    message::{Message, Part, Place, decode_charset, percent_decode, public_suffix},
 };
 use foldhash::HashMap;
 use std::{
@@ -283,7 +283,8 @@ fn written_address(token: &str) -> Option<String> {
     let is_host = host
         .bytes()
         .all(|byte| byte.is_ascii_alphanumeric() || b".-".contains(&byte))
-        && psl::domain(host.as_bytes()).is_some_and(|domain| domain.suffix().is_known());
+        && public_suffix(host)
+            .is_some_and(|suffix| suffix.is_known() && suffix.as_bytes().len() + 1 < host.len());
     is_host.then(|| {
         format!(
             "{}{token}",
