@@ -2,7 +2,6 @@
 
 use anyhow::{Context, Result};
 use std::{
-    fmt,
     fs::{File, TryLockError},
     path::Path,
     thread,
@@ -16,20 +15,9 @@ const PAUSE: Duration = Duration::from_millis(25);
 pub struct FileLock(File);
 
 /// Another process kept the lock for too long. It holds what that process is doing.
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
+#[error("another whyspam is still {0}, so nothing was done. Try again when it has finished")]
 pub struct Held(&'static str);
-
-impl fmt::Display for Held {
-    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        let Self(work) = self;
-        write!(
-            formatter,
-            "another whyspam is still {work}, so nothing was done. Try again when it has finished"
-        )
-    }
-}
-
-impl std::error::Error for Held {}
 
 impl FileLock {
     /// Waits for the lock called `name`. `work` says what its holders do, such as "sending reports".

@@ -37,7 +37,7 @@ impl Selection {
     pub fn confirm(&self, id: &Id, found: Option<Digest>) -> Result<()> {
         match (self.shown.get(id), found) {
             (Some(shown), Some(found)) if *shown != found => Err(changed(&self.folder)),
-            (Some(_), None) => bail!(Unavailable(format!(
+            (Some(_), None) => bail!(Unavailable::Refused(format!(
                 "{id} has left {} or cannot be read now, so nothing was done; scan the folder again",
                 self.folder
             ))),

@@ -55,13 +55,12 @@ impl MailAction {
 }
 
 /// Another process has held the account for too long.
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
+#[error("{}; try again when it has finished", Self::CAUSE)]
 pub struct Busy;
 
-impl std::fmt::Display for Busy {
-    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        f.write_str("another whyspam is changing this account; try again when it has finished")
-    }
+impl Busy {
+    pub const CAUSE: &str = "another whyspam is changing this account";
 }
 
 #[derive(Debug, Clone)]

@@ -7,23 +7,15 @@ use crate::{
 use anyhow::{Context, Result};
 use indicatif::{ProgressBar, ProgressStyle, WeakProgressBar};
 use std::{
-    fmt::{self, Display},
     io::{self, IsTerminal, Write},
     sync::{Mutex, Once, PoisonError},
     time::Duration,
 };
 
 /// The reader of our output has gone, as `head` does. That is no failure.
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
+#[error("the output was closed")]
 pub struct Closed;
-
-impl Display for Closed {
-    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        formatter.write_str("the output was closed")
-    }
-}
-
-impl std::error::Error for Closed {}
 
 pub fn write(bytes: impl AsRef<[u8]>) -> Result<()> {
     let mut stdout = io::stdout().lock();

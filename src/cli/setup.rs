@@ -3,10 +3,10 @@
 use super::{Context, ask};
 use crate::{
     config::Account,
-    mailbox::{Role, Security},
-    net::{Secret, keyring},
+    mailbox::Role,
+    net::{Login, PROVIDERS, Provider, Secret, Security, keyring},
     session::Session,
-    setup::account::{PROVIDERS, Provider, test_login},
+    setup::account::{self, is_untrusted, test_login},
     workspace::Workspace,
 };
 use anyhow::{Result, ensure};
@@ -25,10 +25,8 @@ pub fn run(context: &Context) -> Result<(Workspace, Session)> {
         let password = ask::password(&account)?;
         ask::tell(format!("Logging in to {}…", account.host));
         let mut tried = test_login(&account, password.clone());
-        if let Some(error) = tried
-            .as_ref()
-            .err()
-            .filter(|error| format!("{error:#}").contains("is not trusted"))
+        if let Err(error) = &tried
+            && is_untrusted(error)
         {
             ask::tell(format!("That failed: {error:#}"));
             account.ca_file = ask_file(
@@ -60,7 +58,7 @@ pub fn run(context: &Context) -> Result<(Workspace, Session)> {
         account.keyring = offer_keyring(&account, password)?;
     }
     ask_about_dns(&context.workspace)?;
-    let (name, path) = context.workspace.add_account(&account)?;
+    let (name, path) = account::add(&context.workspace.home, &account)?;
     ask::tell(format!("Saved as account “{name}” in {}.", path.display()));
     let workspace =
         Workspace::open(context.workspace.home.clone())?.offline_if(context.options.offline);
@@ -96,7 +94,7 @@ pub fn store_password(context: &Context) -> Result<()> {
     let password = ask::type_password(account)?;
     test_login(account, Some(password.clone()))?;
     keyring::write(&account.keyring_name(), &password)?;
-    workspace.use_keyring(name)?;
+    account::use_keyring(&workspace.home, name)?;
     ask::tell(format!(
         "It works, and “{name}” now takes its password from the keyring."
     ));
@@ -139,10 +137,8 @@ fn ask_about_dns(workspace: &Workspace) -> Result<()> {
     ask::tell(
         "whyspam can check mail against DNS block lists, SPF and DKIM. The look-ups show the lists' operators and your resolver which servers, senders and link domains are in your mail, and a sender may see that their domain was checked.",
     );
-    workspace.save_dns_choice(ask::yes(
-        "Make DNS look-ups?",
-        workspace.config.dns.enabled,
-    )?)
+    let enabled = ask::yes("Make DNS look-ups?", workspace.config.dns.enabled)?;
+    account::save_dns_choice(&workspace.home, enabled).map(drop)
 }
 
 /// `last` holds the previous try's answers, which are offered again.
@@ -155,7 +151,7 @@ fn ask_account(context: &Context, last: &Account) -> Result<Account> {
     };
     let known = Provider::for_address(&address);
     if known.is_none() {
-        let names: Vec<_> = PROVIDERS.iter().map(|provider| provider.name).collect();
+        let names: Vec<_> = PROVIDERS.iter().map(|provider| &*provider.name).collect();
         ask::tell(format!(
             "Give your IMAP server as HOST or HOST:PORT, or name one of:\n  {}",
             names.join(", ")
@@ -163,13 +159,13 @@ fn ask_account(context: &Context, last: &Account) -> Result<Account> {
     }
     let last_preset = PROVIDERS
         .iter()
-        .find(|provider| (provider.imap.0, Some(provider.imap.1)) == (&last.host, last.port));
+        .find(|provider| (&provider.imap.0, Some(provider.imap.1)) == (&last.host, last.port));
     let guess = match known {
         _ if last.address() == address => last_preset.map_or_else(
             || format!("{}:{}", last.host, last.port.unwrap_or(993)),
-            |provider| provider.name.into(),
+            |provider| provider.name.clone(),
         ),
-        Some(provider) => provider.name.into(),
+        Some(provider) => provider.name.clone(),
         None => format!("imap.{}", address.rsplit('@').next().unwrap_or_default()),
     };
     let server = ask::line("Server", &guess)?;
@@ -178,20 +174,20 @@ fn ask_account(context: &Context, last: &Account) -> Result<Account> {
         .find(|provider| provider.name.eq_ignore_ascii_case(&server));
     let mut account = match provider {
         Some(provider) => {
-            ask::tell(provider.hint);
-            provider.account(&address)
+            ask::tell(&provider.hint);
+            account::at_provider(provider, &address)
         }
         None => ask_server(&server, address)?,
     };
     account.ca_file = last.ca_file.clone();
-    if provider.is_some_and(Provider::is_bridge) {
+    if provider.is_some_and(|provider| provider.is_bridge) {
         account.pinned_certificate = ask_file(
             context,
             "File with Bridge's certificate (cert.pem)",
             last.pinned_certificate.as_ref(),
         )?;
     }
-    if Provider::needs_token(&account.host) {
+    if Provider::for_imap_host(&account.host).is_some_and(|known| known.login == Login::Token) {
         ask::tell(
             "whyspam runs a command that prints a current access token, such as `pizauth show work`.",
         );

@@ -2,8 +2,8 @@
 
 use super::Home;
 use crate::{
-    mailbox::{DEFAULT_TIMEOUT, Security, Server},
-    net::{Credential, Secret, keyring},
+    mailbox::{DEFAULT_TIMEOUT, Server},
+    net::{Credential, Secret, Security, keyring},
 };
 use anyhow::{Context, Result, bail};
 use serde::Deserialize;

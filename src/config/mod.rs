@@ -8,7 +8,7 @@ mod report;
 pub use account::Account;
 pub use delivery::{DeliveryAction, DeliveryRule};
 pub use home::Home;
-pub use report::Smtp;
+pub use report::{Destinations, Smtp};
 
 use crate::{assets::DataFile, dns, lock::FileLock, message::Network, text, upstream::SiteHeader};
 use anyhow::{Context, Result, bail};

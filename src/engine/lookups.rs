@@ -2,7 +2,6 @@
 
 use crate::{
     assets::DataFile,
-    config::Home,
     dns::{Facts, Question, Resolver},
     message::Message,
     net::Secret,
@@ -29,14 +28,6 @@ pub struct Lookups {
 }
 
 impl Workspace {
-    pub fn save_dns_choice(&self, enabled: bool) -> Result<()> {
-        let saved = self.home.edit("config.toml", |document| {
-            Home::table(document, &["dns"])?.insert("enabled", toml_edit::value(enabled));
-            Ok(())
-        });
-        saved.map(drop)
-    }
-
     /// One for the run, so that answers, refusals and allowances outlive a change of profile.
     pub fn resolver(&self) -> Result<Arc<Resolver>> {
         if let Some(resolver) = self.resolver.get() {

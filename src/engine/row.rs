@@ -4,7 +4,7 @@ use crate::{
     explain::{
         Explanation, Trial,
         page::{Line, Tone},
-        percent, points,
+        points,
     },
     learn::campaign::CampaignSignature,
     mailbox::{Digest, Entry, Id, has_flag},
@@ -52,6 +52,15 @@ pub struct Row {
     pub signature: Option<CampaignSignature>,
     /// Its score still lacks the DNS part.
     pub awaits_dns: bool,
+}
+
+/// For a narrow column. It never claims certainty that a probability cannot give.
+fn short_percent(probability: f64) -> String {
+    match probability * 100.0 {
+        ..0.5 => "<1%".into(),
+        99.5.. => ">99%".into(),
+        between => format!("{between:.0}%"),
+    }
 }
 
 impl Row {
@@ -108,28 +117,21 @@ impl Row {
         self.signature = Some(CampaignSignature::of(message));
         self.subject = clip(message.plain_subject());
         self.date = message.arrived().or(message.date).or(self.date);
-        self.gateway = explanation.gateway().map(|verdict| {
-            let probability = verdict.probability.map(|probability| {
-                percent(probability)
-                    .replace("under ", "<")
-                    .replace("over ", ">")
-            });
-            Gateway {
-                spam: verdict.spam,
-                score: verdict.score,
-                figure: verdict
-                    .score
-                    .map(points)
-                    .or(probability)
-                    .unwrap_or_default(),
-                rules: verdict
-                    .rules
-                    .iter()
-                    .filter(|rule| rule.weight != Some(0.0))
-                    .map(|rule| rule.name.as_str())
-                    .collect::<Vec<_>>()
-                    .join(" "),
-            }
+        self.gateway = explanation.gateway().map(|verdict| Gateway {
+            spam: verdict.spam,
+            score: verdict.score,
+            figure: verdict
+                .score
+                .map(points)
+                .or(verdict.probability.map(short_percent))
+                .unwrap_or_default(),
+            rules: verdict
+                .rules
+                .iter()
+                .filter(|rule| rule.weight != Some(0.0))
+                .map(|rule| rule.name.as_str())
+                .collect::<Vec<_>>()
+                .join(" "),
         });
         self.awaits_dns = explanation.dns.are_pending();
         self.rating = Some(explanation.local.rating);

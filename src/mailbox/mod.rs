@@ -3,6 +3,7 @@
 pub mod batches;
 mod changes;
 mod digest;
+mod errors;
 mod files;
 mod folders;
 mod imap;
@@ -22,9 +23,10 @@ use anyhow::{Result, bail};
 
 pub use self::changes::ChangeWaiter;
 pub use self::digest::Digest;
+pub use self::errors::{Disconnected, Renumbered, Unavailable, without_advice};
 pub use self::files::Files;
 pub use self::folders::{find_folder, hidden_folder_advice, role_named, under_inbox};
-pub use self::imap::{DEFAULT_TIMEOUT, Imap, Security, Server, login_advice};
+pub use self::imap::{DEFAULT_TIMEOUT, Imap, Server};
 pub use self::maildir::Maildir;
 pub use self::stop::Stop;
 pub use self::throttle::Throttle;
@@ -152,42 +154,6 @@ pub enum Idle {
     /// The mailbox announces nothing, and has to be polled.
     Unavailable,
 }
-
-/// The connection failed, so the last command may or may not have taken effect.
-#[derive(Debug)]
-pub struct Disconnected(pub String);
-
-impl fmt::Display for Disconnected {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(&self.0)
-    }
-}
-
-impl std::error::Error for Disconnected {}
-
-/// The server refused for a reason that may pass, such as throttling or a fault of its own.
-#[derive(Debug)]
-pub struct Unavailable(pub String);
-
-impl fmt::Display for Unavailable {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(&self.0)
-    }
-}
-
-impl std::error::Error for Unavailable {}
-
-/// The folder's validity has changed, so the ids held for it mean nothing any more.
-#[derive(Debug)]
-pub struct Renumbered(pub String);
-
-impl fmt::Display for Renumbered {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "the server has renumbered {}; scan it again", self.0)
-    }
-}
-
-impl std::error::Error for Renumbered {}
 
 /// Flags are compared without regard to case.
 pub fn has_flag(flags: &[String], flag: &str) -> bool {

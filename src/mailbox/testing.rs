@@ -6,8 +6,8 @@ mod dovecot;
 pub mod endpoint;
 
 pub use self::dovecot::{Dovecot, Options, USER};
-use super::{DEFAULT_TIMEOUT, Id, Imap, Mailbox, Security, Server};
-use crate::net::{Credential, Secret};
+use super::{DEFAULT_TIMEOUT, Id, Imap, Mailbox, Server};
+use crate::net::{Credential, Secret, Security};
 
 impl Dovecot {
     pub fn server(&self) -> Server {

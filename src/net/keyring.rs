@@ -1,6 +1,6 @@
 //! The system's keyring, through the system's own tool. A secret travels by pipe, never as an argument.
 
-use super::Secret;
+use super::credential::Secret;
 use anyhow::{Context, Result, ensure};
 use base64::{Engine, prelude::BASE64_STANDARD};
 use std::{

@@ -1,8 +1,12 @@
-//! TLS and secrets, for IMAP and SMTP alike.
+//! What logging in to a mail server takes, by IMAP and SMTP alike: TLS, secrets, and each provider's demands.
 
 mod credential;
 pub mod keyring;
+mod provider;
+mod sasl;
 mod tls;
 
 pub use credential::{Credential, Secret};
-pub use tls::Pin;
+pub use provider::{Login, PROVIDERS, Provider, login_advice};
+pub use sasl::Sasl;
+pub use tls::{CertificateCheck, Security, Untrusted};

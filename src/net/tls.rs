@@ -1,42 +1,83 @@
-//! Trusting one certificate and no other, whoever signed it and whatever name it bears.
-
-use std::fs;
-use std::path::{Path, PathBuf};
+//! When TLS starts, and which certificates are accepted.
 
 use anyhow::{Context, Result, ensure};
 use native_tls::Certificate;
+use std::{fs, path::Path};
 
-pub struct Pin {
-    path: PathBuf,
-    der: Vec<u8>,
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Security {
+    Tls,
+    Starttls,
 }
 
-impl Pin {
-    /// Of a chain, the first certificate counts: that is the server's own.
-    pub fn read(path: &Path) -> Result<Self> {
-        let read = || -> Result<Vec<u8>> {
-            let chain = Certificate::stack_from_pem(&fs::read(path)?)?;
-            Ok(chain.first().context("it holds none")?.to_der()?)
-        };
-        let der = read().with_context(|| {
-            format!(
-                "cannot read a PEM certificate from pinned_certificate {}",
-                path.display()
-            )
-        })?;
-        Ok(Self {
-            path: path.into(),
-            der,
-        })
+#[derive(Default)]
+pub struct CertificateCheck<'p> {
+    /// To be trusted besides the system's.
+    pub authorities: Vec<Certificate>,
+    /// The one certificate to accept, whoever signed it and whatever name it bears.
+    pin: Option<(&'p Path, Vec<u8>)>,
+}
+
+impl<'p> CertificateCheck<'p> {
+    pub fn read(ca_file: Option<&Path>, pinned_certificate: Option<&'p Path>) -> Result<Self> {
+        let mut check = Self::default();
+        if let Some(path) = pinned_certificate {
+            // Of a chain, the first certificate is the server's own.
+            check.pin = Some((path, read_pem("pinned_certificate", path)?[0].to_der()?));
+        } else if let Some(path) = ca_file {
+            check.authorities = read_pem("ca_file", path)?;
+        }
+        Ok(check)
     }
 
-    /// Takes the place of TLS's own checks, so it must pass before any credential is sent.
-    pub fn check(&self, host: &str, shown_der: &[u8]) -> Result<()> {
-        ensure!(
-            shown_der == self.der,
-            "the certificate of {host} is not the pinned_certificate {}, so no login was tried; if the server has a new one, export it again",
-            self.path.display()
-        );
+    /// Then TLS's own checks are to be switched off.
+    pub fn is_pinned(&self) -> bool {
+        self.pin.is_some()
+    }
+
+    /// Must pass before any credential is sent. `shown` gives the server's certificate, in DER.
+    pub fn verify_pin(&self, host: &str, shown: impl FnOnce() -> Result<Vec<u8>>) -> Result<()> {
+        if let Some((path, pinned)) = &self.pin {
+            ensure!(
+                shown()? == *pinned,
+                "the certificate of {host} is not the pinned_certificate {}, so no login was tried; if the server has a new one, export it again",
+                path.display()
+            );
+        }
         Ok(())
+    }
+}
+
+/// At least one certificate.
+fn read_pem(setting: &str, path: &Path) -> Result<Vec<Certificate>> {
+    let read = || {
+        let certificates = Certificate::stack_from_pem(&fs::read(path)?)?;
+        ensure!(!certificates.is_empty(), "it holds none");
+        Ok(certificates)
+    };
+    let path = path.display();
+    read().with_context(|| format!("cannot read a PEM certificate from {setting} {path}"))
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error(
+    "the certificate of {host} is not trusted ({reason}); check the host name, or set ca_file in the account to its authority's certificate, or pinned_certificate to the server's own"
+)]
+pub struct Untrusted {
+    host: String,
+    reason: String,
+}
+
+impl Untrusted {
+    /// `None` if the handshake failed for another reason. `native_tls` tells that only in words.
+    pub fn of(host: &str, failure: &native_tls::Error) -> Option<Self> {
+        let cause = failure.to_string();
+        // OpenSSL puts the readable reason last, in brackets, after its own source position.
+        let bracketed = (cause.strip_suffix(')')).and_then(|text| text.rsplit_once('('));
+        cause.to_lowercase().contains("cert").then(|| Self {
+            host: host.into(),
+            reason: bracketed.map_or(&*cause, |(_, reason)| reason).into(),
+        })
     }
 }

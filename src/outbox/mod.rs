@@ -1,5 +1,6 @@
 //! Reporting: studying the messages, choosing the destination, and keeping the history.
 
+mod destination;
 pub mod smtp;
 mod transport;
 
@@ -12,10 +13,9 @@ use crate::{
     learn::{self, Label, LabelSource, Lesson},
     lock::FileLock,
     mailbox::Entry,
-    net::Secret,
+    net::{Provider, Secret},
     report::{Case, Destination, Kind, Report, ReportEnvelope, ReportOptions},
     session::Session,
-    setup::account::Provider,
     store::{
         Store,
         reports::{Record, State},
@@ -216,10 +216,8 @@ impl<'w> Reporter<'w> {
         let from: Option<Address> = account.address().parse().ok();
         let mut notes = Vec::new();
         let to = match to {
-            Some(address) => account.report.at(address),
-            None => account
-                .report
-                .of(kind)?
+            Some(address) => destination::at(&account.report, address),
+            None => destination::for_kind(&account.report, kind)?
                 .map_or_else(|| self.postmaster(from.as_ref(), &mut notes), Ok)?,
         };
         if kind.is_complaint() && cases.iter().any(|case| claims_to_be(case, &to)) {
@@ -279,13 +277,11 @@ impl<'w> Reporter<'w> {
         if let Some(provider) = Provider::for_address(own.as_ref()) {
             notes.push(format!(
                 "Nobody at {} is likely to read mail to postmaster. {ADVICE}.",
-                provider.name.trim_end_matches(" Bridge")
+                provider.company.as_ref().unwrap_or(&provider.name)
             ));
         }
-        Ok(self
-            .account
-            .report
-            .at(Address::new("postmaster", own.domain())?))
+        let address = Address::new("postmaster", own.domain())?;
+        Ok(destination::at(&self.account.report, address))
     }
 
     /// Puts the reports in the outbox, learns from them and sends them. Repeats go only if `again`,

@@ -1,8 +1,8 @@
 //! Submitting mail over SMTP. Nothing but EHLO and STARTTLS is ever sent unencrypted.
 
 use crate::{
-    mailbox::{Security, login_advice},
-    net::{Credential, Pin},
+    config::{Account, Smtp},
+    net::{CertificateCheck, Credential, Sasl, Secret, Security, login_advice},
     report::Mail,
     text,
 };
@@ -21,6 +21,8 @@ use lettre::{
 };
 use std::{path::PathBuf, time::Duration};
 
+const TLS_PORT: u16 = 465;
+const STARTTLS_PORT: u16 = 587;
 const TIMEOUT: Duration = Duration::from_secs(30);
 /// RFC 5321's limit, with the line end.
 const MAX_COMMAND: usize = 512;
@@ -32,24 +34,61 @@ const SWITCHED_OFF: &str = "smtpclientauthentication is disabled";
 pub struct Relay {
     pub host: String,
     pub port: u16,
-    pub security: Security,
-    pub ca_file: Option<PathBuf>,
-    pub pinned_certificate: Option<PathBuf>,
+    security: Security,
+    ca_file: Option<PathBuf>,
+    pinned_certificate: Option<PathBuf>,
     /// A user and their credential, unless the server wants none.
-    pub login: Option<(String, Credential)>,
+    login: Option<(String, Credential)>,
 }
 
 pub struct Connection(SmtpConnection);
 
 impl Relay {
+    /// `typed` is the account's password, if the user was asked for it.
+    pub fn new(smtp: &Smtp, account: &Account, typed: Option<Secret>) -> Result<Self> {
+        let by_port = if smtp.port == Some(TLS_PORT) {
+            Security::Tls
+        } else {
+            Security::Starttls
+        };
+        let security = smtp.security.unwrap_or(by_port);
+        let credential = match &smtp.password_command {
+            _ if smtp.login == Some(false) => None,
+            Some(command) => Some(Credential::Password(Secret::from_command(
+                "smtp password_command",
+                command,
+            )?)),
+            None => Some(account.credential(typed)?),
+        };
+        let own_user = if account.user.is_empty() {
+            account.address()
+        } else {
+            &account.user
+        };
+        let user = smtp.user.as_deref().unwrap_or(own_user);
+        let shared_pin = account
+            .pinned_certificate
+            .clone()
+            .filter(|_| smtp.host.eq_ignore_ascii_case(&account.host) && smtp.ca_file.is_none());
+        Ok(Self {
+            host: smtp.host.clone(),
+            port: smtp.port.unwrap_or(if security == Security::Tls {
+                TLS_PORT
+            } else {
+                STARTTLS_PORT
+            }),
+            security,
+            ca_file: smtp.ca_file.clone().or(account.ca_file.clone()),
+            pinned_certificate: smtp.pinned_certificate.clone().or(shared_pin),
+            login: credential.map(|credential| (user.to_owned(), credential)),
+        })
+    }
+
     pub fn connect(&self) -> Result<Connection> {
         let Self { host, port, .. } = self;
-        let pin = self
-            .pinned_certificate
-            .as_deref()
-            .map(Pin::read)
-            .transpose()?;
-        let (tls, name) = (self.tls(pin.is_some())?, ClientId::default());
+        let check =
+            CertificateCheck::read(self.ca_file.as_deref(), self.pinned_certificate.as_deref())?;
+        let (tls, name) = (tls(host, &check)?, ClientId::default());
         let from_the_start = (self.security == Security::Tls).then_some(&tls);
         let mut smtp = SmtpConnection::connect((host.as_str(), *port), Some(TIMEOUT), &name, from_the_start, None)
             .map_err(|error| anyhow!("cannot reach {host} on port {port} ({error}); check the smtp settings and your network"))?;
@@ -62,9 +101,7 @@ impl Relay {
                 anyhow!("STARTTLS with {host} failed ({error}); a private authority needs ca_file")
             })?;
         }
-        if let Some(pin) = pin {
-            pin.check(host, &smtp.peer_certificate()?)?;
-        }
+        check.verify_pin(host, || Ok(smtp.peer_certificate()?))?;
         if let Some((user, credential)) = &self.login {
             self.log_in(&mut smtp, user, credential)?;
         }
@@ -75,14 +112,19 @@ impl Relay {
         let (host, secret) = (&self.host, credential.secret().expose());
         let credentials = Credentials::new(user.into(), secret.into());
         let offers = |mechanism| smtp.server_info().supports_auth_mechanism(mechanism);
-        let bearer = format!("auth=Bearer {secret}\x01\x01");
-        // What goes over the wire in base64, for LOGIN and PLAIN. A token's message joins them.
-        let mut sent = vec![secret.to_owned(), format!("\0{user}\0{secret}")];
+        // The secret, in each form in which it may go over the wire.
+        let mut secrets = vec![
+            secret.into(),
+            STANDARD.encode(secret),
+            Sasl::plain(user, secret).encoded(),
+        ];
+        let mut with_token = |smtp, sasl: Sasl| {
+            secrets.push(sasl.encoded());
+            present(smtp, &sasl)
+        };
         let attempt = match credential {
             Credential::Token(_) if offers(Mechanism::Xoauth2) => {
-                let message = format!("user={user}\x01{bearer}");
-                sent.push(message.clone());
-                present(smtp, "XOAUTH2", &message, "")
+                with_token(smtp, Sasl::xoauth2(user, secret))
             }
             Credential::Token(_) => {
                 // lettre neither speaks OAUTHBEARER nor remembers that it was offered.
@@ -94,10 +136,7 @@ impl Relay {
                     is_offered,
                     "{host} offers neither XOAUTH2 nor OAUTHBEARER; give smtp a password_command"
                 );
-                let (user, port) = (user.replace('=', "=3D").replace(',', "=2C"), self.port);
-                let message = format!("n,a={user},\x01host={host}\x01port={port}\x01{bearer}");
-                sent.push(message.clone());
-                present(smtp, "OAUTHBEARER", &message, "\x01")
+                with_token(smtp, Sasl::oauthbearer(user, secret, host, self.port))
             }
             Credential::Password(_) => {
                 ensure!(
@@ -119,38 +158,20 @@ impl Relay {
             }
             false => advice,
         };
-        let mut secrets: Vec<_> = sent
-            .iter()
-            .map(|message| STANDARD.encode(message))
-            .collect();
-        secrets.push(secret.into());
         let reply = masked(&reply, &secrets);
         let reply = text::shorten(&text::clean(&reply), 300);
         bail!("{host} refused the login of {user} ({code}), saying “{reply}”; {advice}")
     }
+}
 
-    /// A pin takes the place of TLS's own checks.
-    fn tls(&self, is_pinned: bool) -> Result<TlsParameters> {
-        let mut builder = TlsParameters::builder(self.host.clone())
-            .dangerous_accept_invalid_certs(is_pinned)
-            .dangerous_accept_invalid_hostnames(is_pinned);
-        if let Some(path) = &self.ca_file {
-            let unusable = || {
-                format!(
-                    "cannot read a PEM certificate from ca_file {}",
-                    path.display()
-                )
-            };
-            let pem = std::fs::read(path).with_context(unusable)?;
-            for certificate in
-                native_tls::Certificate::stack_from_pem(&pem).with_context(unusable)?
-            {
-                builder =
-                    builder.add_root_certificate(Certificate::from_der(certificate.to_der()?)?);
-            }
-        }
-        builder.build().context("cannot set up TLS")
+fn tls(host: &str, check: &CertificateCheck) -> Result<TlsParameters> {
+    let mut builder = TlsParameters::builder(host.into())
+        .dangerous_accept_invalid_certs(check.is_pinned())
+        .dangerous_accept_invalid_hostnames(check.is_pinned());
+    for authority in &check.authorities {
+        builder = builder.add_root_certificate(Certificate::from_der(authority.to_der()?)?);
     }
+    builder.build().context("cannot set up TLS")
 }
 
 /// Some servers quote the command that they reject.
@@ -178,13 +199,8 @@ fn masked(reply: &str, secrets: &[String]) -> String {
 
 /// Presents a token. One too long for a command goes on a line of its own (RFC 4954). A challenge to it can only be
 /// an error, which must be acknowledged (RFC 7628). lettre does neither.
-fn present(
-    smtp: &mut SmtpConnection,
-    mechanism: &str,
-    message: &str,
-    acknowledgement: &str,
-) -> Result<Response, Error> {
-    let message = STANDARD.encode(message);
+fn present(smtp: &mut SmtpConnection, sasl: &Sasl) -> Result<Response, Error> {
+    let (mechanism, message) = (sasl.name, sasl.encoded());
     let mut line = format!("AUTH {mechanism} {message}\r\n");
     if line.len() > MAX_COMMAND {
         smtp.command(format!("AUTH {mechanism}\r\n"))?;
@@ -192,7 +208,7 @@ fn present(
     }
     match smtp.command(line)? {
         challenge if challenge.has_code(334) => {
-            smtp.command(format!("{}\r\n", STANDARD.encode(acknowledgement)))
+            smtp.command(format!("{}\r\n", STANDARD.encode(sasl.acknowledgement)))
         }
         accepted => Ok(accepted),
     }

@@ -83,7 +83,9 @@ impl<'a> ReportSender<'a> {
     fn open(&self) -> Result<Transport> {
         let (account, typed) = (self.account, self.typed.clone());
         if let Some(smtp) = &account.smtp {
-            return smtp.relay(account, typed)?.connect().map(Transport::Smtp);
+            return smtp::Relay::new(smtp, account, typed)?
+                .connect()
+                .map(Transport::Smtp);
         }
         if let Some(program) = &account.sendmail {
             return Ok(Transport::Sendmail(program.clone()));

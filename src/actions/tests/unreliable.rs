@@ -16,7 +16,10 @@ pub struct Unreliable {
 
 impl Unreliable {
     fn moment(&mut self) -> Result<()> {
-        ensure!(self.moments_left != Some(0), Disconnected("cut".into()));
+        ensure!(
+            self.moments_left != Some(0),
+            Disconnected::Lost("cut".into())
+        );
         self.moments_left = self.moments_left.map(|left| left - 1);
         Ok(())
     }

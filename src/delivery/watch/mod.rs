@@ -6,12 +6,12 @@ mod deliver;
 pub use deliver::{Delivery, Step};
 
 use crate::{
-    actions,
+    actions::{self, Busy},
     config::DeliveryRule,
     engine::Engine,
     mailbox::{
         ChangeWaiter, Digest, Disconnected, Entry, Folder, Listing, Role, Stop, Unavailable,
-        batches,
+        batches, without_advice,
     },
     message::Listed,
     session::Session,
@@ -96,14 +96,16 @@ impl<'a> Watcher<'a> {
     pub fn run(mut self, tell: Tell) -> Result<()> {
         let mut outcome = self.follow(tell);
         while let Err(error) = outcome {
-            let may_pass = error.is::<Disconnected>()
-                || error.is::<Unavailable>()
-                || error.is::<actions::Busy>();
+            let may_pass =
+                error.is::<Disconnected>() || error.is::<Unavailable>() || error.is::<Busy>();
             if self.options.once || !(self.has_connected || may_pass) {
                 return Err(error);
             }
             self.waiter.back_off(|delay| {
-                let cause = format!("{error:#}").replace("; try again", "");
+                let cause = match error.is::<Busy>() {
+                    true => Busy::CAUSE.into(),
+                    false => without_advice(&error),
+                };
                 let delay = text::count(delay.as_secs() as usize, "second");
                 tell(WatchEvent::Note(format!(
                     "{cause}. Trying again in {delay}."
@@ -121,7 +123,7 @@ impl<'a> Watcher<'a> {
     fn renew_secret(&mut self) -> Result<()> {
         if !self.session.account.needs_typed_password() {
             self.session = Session::for_account(self.workspace, &self.session.account, None)
-                .map_err(|error| Disconnected(format!("{error:#}")))?;
+                .map_err(Disconnected::Login)?;
         }
         Ok(())
     }

@@ -13,7 +13,7 @@ use crate::{
         find_folder,
         testing::{Dovecot, Options, USER, failure, message},
     },
-    net::{Credential, Secret},
+    net::{Credential, Secret, Security},
 };
 
 fn shell(folder: &TempDir, script: &str) -> Vec<u8> {

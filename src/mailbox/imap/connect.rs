@@ -4,29 +4,24 @@ use std::io::{self, Read, Write};
 use std::net::{TcpStream, ToSocketAddrs};
 use std::path::PathBuf;
 use std::sync::mpsc;
+use std::thread;
 use std::time::{Duration, Instant};
-use std::{fs, thread};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use native_tls::{Certificate, HandshakeError, TlsConnector, TlsStream};
-use serde::Deserialize;
+use native_tls::{HandshakeError, TlsConnector, TlsStream};
 
-use super::{
-    idle::Idler,
-    login::Refused,
-    socket::Socket,
-    wire::{Bypass, Tolerant},
-};
-use crate::{
-    mailbox::Throttle,
-    net::{Credential, Pin},
-};
+use super::idler::Idler;
+use super::refusal::{describe, is_silence};
+use super::socket::Socket;
+use super::wire::{Bypass, Tolerant};
+use crate::mailbox::Throttle;
+use crate::net::{CertificateCheck, Credential, Security, Untrusted};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 pub const DEFAULT_TIMEOUT: Duration = Duration::from_secs(20);
 
 pub type Stream = Idler<Tolerant<TlsStream<Socket>>>;
-pub type Session = imap::Session<Stream>;
+pub type Client = imap::Client<Stream>;
 
 #[derive(Debug, Clone)]
 pub struct Server {
@@ -46,37 +41,12 @@ pub struct Server {
     pub throttle: Throttle,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Security {
-    Tls,
-    Starttls,
-}
-
 impl Server {
-    /// Tokens expire, so a refused one is replaced, once.
-    pub(super) fn log_in(&mut self, bypass: &Bypass) -> Result<(Session, TcpStream)> {
-        match (self.try_log_in(bypass), &self.token_command) {
-            (Err(error), Some(command)) if error.is::<Refused>() => {
-                let fresh = Credential::from_token_command(command)?;
-                if fresh == self.credential {
-                    return Err(error);
-                }
-                self.credential = fresh;
-                self.try_log_in(bypass)
-            }
-            (result, _) => result,
-        }
-    }
-
     /// With a second handle on the socket, by which another thread can end a wait.
-    fn try_log_in(&self, bypass: &Bypass) -> Result<(Session, TcpStream)> {
-        let pin = self
-            .pinned_certificate
-            .as_deref()
-            .map(Pin::read)
-            .transpose()?;
-        let tls = self.connector(pin.as_ref())?;
+    pub(super) fn connect(&self, bypass: &Bypass) -> Result<(Client, TcpStream)> {
+        let check =
+            CertificateCheck::read(self.ca_file.as_deref(), self.pinned_certificate.as_deref())?;
+        let tls = connector(&check).context("cannot set up TLS")?;
         let mut tcp = self.dial().with_context(|| {
             format!(
                 "cannot reach {} on port {}; check the host, the port and your network",
@@ -91,11 +61,11 @@ impl Server {
         let stream = tls
             .connect(&self.host, Socket(tcp))
             .map_err(|error| self.handshake_failure(error))?;
-        if let Some(pin) = pin {
+        check.verify_pin(&self.host, || {
             let shown = stream.peer_certificate()?;
             let shown = shown.with_context(|| format!("{} showed no certificate", self.host))?;
-            pin.check(&self.host, &shown.to_der()?)?;
-        }
+            Ok(shown.to_der()?)
+        })?;
         let socket = stream.get_ref().0.try_clone()?;
         let mut client = imap::Client::new(Idler::new(Tolerant::new(stream, bypass.clone())));
         if self.security == Security::Tls {
@@ -114,7 +84,7 @@ impl Server {
                 greeting.trim()
             );
         }
-        Ok((self.authenticate(client)?, socket))
+        Ok((client, socket))
     }
 
     pub(super) fn describe(&self, error: &imap::Error) -> String {
@@ -123,28 +93,6 @@ impl Server {
         }
         let seconds = self.timeout.as_secs();
         format!("no answer for {seconds} seconds; `timeout` in the account allows longer")
-    }
-
-    fn connector(&self, pin: Option<&Pin>) -> Result<TlsConnector> {
-        let mut builder = TlsConnector::builder();
-        if pin.is_some() {
-            builder.danger_accept_invalid_certs(true);
-            builder.danger_accept_invalid_hostnames(true);
-        } else if let Some(path) = &self.ca_file {
-            let unusable = || {
-                format!(
-                    "cannot read a PEM certificate from ca_file {}",
-                    path.display()
-                )
-            };
-            let pem = fs::read(path).with_context(unusable)?;
-            let certificates = Certificate::stack_from_pem(&pem).with_context(unusable)?;
-            ensure!(!certificates.is_empty(), unusable());
-            for certificate in certificates {
-                builder.add_root_certificate(certificate);
-            }
-        }
-        builder.build().context("cannot set up TLS")
     }
 
     fn dial(&self) -> io::Result<TcpStream> {
@@ -179,44 +127,23 @@ impl Server {
         let HandshakeError::Failure(error) = error else {
             return anyhow!("{host} did not answer the TLS handshake; check the port");
         };
-        let cause = error.to_string();
-        if !cause.to_lowercase().contains("cert") {
-            return anyhow!(
-                "TLS with {host} failed ({cause}); ports 143 and 1143 need security = \"starttls\""
-            );
+        match Untrusted::of(host, &error) {
+            Some(untrusted) => untrusted.into(),
+            None => anyhow!(
+                "TLS with {host} failed ({error}); ports 143 and 1143 need security = \"starttls\""
+            ),
         }
-        // OpenSSL puts the readable reason last, in brackets, after its own source position.
-        let reason = cause
-            .strip_suffix(')')
-            .and_then(|text| text.rsplit_once('('));
-        anyhow!(
-            "the certificate of {host} is not trusted ({}); check the host name, or set ca_file in the account to its authority's certificate, or pinned_certificate to the server's own",
-            reason.map_or(cause.as_str(), |(_, reason)| reason)
-        )
     }
 }
 
-/// The server understood and said no, so the connection is still good.
-pub fn is_refusal(error: &imap::Error) -> bool {
-    matches!(error, imap::Error::No(_) | imap::Error::Bad(_))
-}
-
-pub fn is_silence(error: &imap::Error) -> bool {
-    use io::ErrorKind::{TimedOut, WouldBlock};
-    matches!(error, imap::Error::Io(error) if matches!(error.kind(), TimedOut | WouldBlock))
-}
-
-pub fn describe(error: &imap::Error) -> String {
-    match error {
-        imap::Error::No(no) => no.information.clone(),
-        imap::Error::Bad(bad) => bad.information.clone(),
-        _ if is_silence(error) => "no answer in time".into(),
-        imap::Error::Io(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
-            "the server hung up".into()
-        }
-        imap::Error::Io(error) => error.to_string(),
-        _ => "the server's reply made no sense".into(),
+fn connector(check: &CertificateCheck) -> native_tls::Result<TlsConnector> {
+    let mut builder = TlsConnector::builder();
+    builder.danger_accept_invalid_certs(check.is_pinned());
+    builder.danger_accept_invalid_hostnames(check.is_pinned());
+    for authority in &check.authorities {
+        builder.add_root_certificate(authority.clone());
     }
+    builder.build()
 }
 
 fn start_tls(tcp: &mut TcpStream) -> Result<()> {

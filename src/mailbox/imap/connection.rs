@@ -7,9 +7,9 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, anyhow, ensure};
 use imap_proto::{Capability, MailboxDatum, Response, ResponseCode};
 
-use super::connect::{self, Server, Session};
-use super::login::Refused;
-use super::refusal::{Refusal, Throttled, patiently};
+use super::connect::Server;
+use super::login::{LoggedIn, Refused};
+use super::refusal::{Refusal, Throttled, is_refusal, is_silence, patiently};
 use super::syntax::{self, Directory, Reply};
 use super::wire::Bypass;
 use super::{log, providers};
@@ -77,7 +77,7 @@ impl Selected {
 }
 
 pub struct Connection {
-    session: Session,
+    session: LoggedIn,
     bypass: Bypass,
     pub socket: TcpStream,
     pub server: Server,
@@ -103,8 +103,8 @@ impl Connection {
         };
         debug_log::note(&[&"imap login", &outcome, &took]);
         let (session, socket) = login.map_err(|error| {
-            let words = format!("{error:#}");
-            Throttled::read(&words, "").map_or_else(|| anyhow!(Disconnected(words)), Into::into)
+            Throttled::read(&format!("{error:#}"), "")
+                .map_or_else(|| anyhow!(Disconnected::Login(error)), Into::into)
         })?;
         let mut connection = Self {
             session,
@@ -213,14 +213,14 @@ impl Connection {
         };
         let (host, cause) = (&self.server.host, self.server.describe(&error));
         let throttled = Throttled::read(&cause, command);
-        if connect::is_refusal(&error) {
+        if is_refusal(&error) {
             if let Some(throttled) = throttled {
                 return Err(throttled.into());
             }
             if let Some(advice) = providers::advice_after_login(&cause) {
                 self.health = Health::Barred;
                 let cause = cause.trim_end_matches('.');
-                return Err(Disconnected(format!(
+                return Err(Disconnected::Login(anyhow!(
                     "{host} took the login but opens no mailbox ({cause}); {advice}"
                 ))
                 .into());
@@ -228,7 +228,7 @@ impl Connection {
             let refusal = Some(Refusal::new(host, &cause));
             return Ok(Answer { reply, refusal });
         }
-        self.health = if connect::is_silence(&error) {
+        self.health = if is_silence(&error) {
             Health::Silent
         } else {
             Health::Broken
@@ -237,10 +237,7 @@ impl Connection {
         let is_transfer = command.starts_with("UID MOVE") || command.starts_with("UID COPY");
         Err(match throttled {
             Some(throttled) if !is_transfer => throttled.into(),
-            _ => Disconnected(format!(
-                "lost the connection to {host} ({cause}); try again"
-            ))
-            .into(),
+            _ => Disconnected::Lost(format!("lost the connection to {host} ({cause})")).into(),
         })
     }
 

@@ -1,6 +1,6 @@
 //! What the debug log may say of IMAP: the protocol's own words, and no names.
 
-use super::connect;
+use super::refusal::{describe, is_refusal, is_silence};
 use crate::debug_log::{self, Shareable, Since, among};
 
 const VERBS: &str = "CAPABILITY ID LIST SELECT EXAMINE STATUS CREATE SUBSCRIBE NOOP FETCH SEARCH STORE COPY MOVE EXPUNGE";
@@ -28,8 +28,8 @@ pub fn command(line: &str, outcome: Result<usize, &imap::Error>, took: &Since) {
         .unwrap_or("command");
     match outcome {
         Ok(bytes) => debug_log::note(&[&"imap", &verb, &"ok,", &bytes, &"bytes", took]),
-        Err(error) if connect::is_refusal(error) => {
-            let words = connect::describe(error);
+        Err(error) if is_refusal(error) => {
+            let words = describe(error);
             let code = words
                 .split(['[', ']'])
                 .nth(1)
@@ -42,9 +42,7 @@ pub fn command(line: &str, outcome: Result<usize, &imap::Error>, took: &Since) {
                 took,
             ]);
         }
-        Err(error) if connect::is_silence(error) => {
-            debug_log::note(&[&"imap", &verb, &"met silence", took])
-        }
+        Err(error) if is_silence(error) => debug_log::note(&[&"imap", &verb, &"met silence", took]),
         Err(imap::Error::Io(_)) => debug_log::note(&[&"imap", &verb, &"lost the connection", took]),
         Err(_) => debug_log::note(&[&"imap", &verb, &"got a reply that did not parse", took]),
     }

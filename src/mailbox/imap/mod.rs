@@ -2,18 +2,18 @@
 
 #[cfg(test)]
 mod account_tests;
+mod changes;
 mod checkpoint;
 mod connect;
 mod connection;
 mod fetch;
-mod idle;
+mod idler;
 mod log;
 mod login;
 mod providers;
 #[cfg(test)]
 mod quirk_tests;
 mod refusal;
-mod separator;
 mod snapshot;
 mod socket;
 mod sync;
@@ -26,9 +26,8 @@ use std::collections::{BTreeSet, HashMap};
 
 use anyhow::{Context, Result, ensure};
 
-pub use self::connect::{DEFAULT_TIMEOUT, Security, Server};
+pub use self::connect::{DEFAULT_TIMEOUT, Server};
 use self::connection::{Access, Connection, Health};
-pub use self::login::advice as login_advice;
 use self::refusal::Refusal;
 use super::{
     Checkpoint, DELETED, Digest, Disconnected, Folder, Id, Idle, Listing, MAX_FETCH_BYTES, Mailbox,
@@ -86,6 +85,11 @@ impl Imap {
     /// In capitals, as announced after the login.
     pub fn capabilities(&mut self) -> Result<Vec<String>> {
         Ok(self.connection()?.capabilities.clone())
+    }
+
+    /// What the server puts between a folder's name and its parent's. `None` if folders cannot be nested.
+    pub fn separator(&mut self) -> Result<Option<String>> {
+        self.retrying(|connection| Ok(connection.read_directory()?.separator.clone()))
     }
 
     /// The first `length` bytes of each message.

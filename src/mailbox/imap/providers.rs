@@ -1,5 +1,7 @@
 //! Where the big providers depart from an ordinary IMAP server.
 
+use crate::message::registered_domain;
+
 const YAHOO_WINDOW: usize = 10_000;
 /// The folder size limits that a Gmail user can choose.
 const GMAIL_WINDOWS: [usize; 4] = [1_000, 2_000, 5_000, 10_000];
@@ -7,7 +9,7 @@ const GMAIL_WINDOWS: [usize; 4] = [1_000, 2_000, 5_000, 10_000];
 /// Whether a folder of `count` messages is as full as the server lets one look.
 pub fn is_at_window(host: &str, is_gmail: bool, count: usize) -> bool {
     let host = host.to_lowercase();
-    let is_yahoo = matches!(psl::domain_str(&host), Some("yahoo.com" | "aol.com"));
+    let is_yahoo = matches!(registered_domain(&host), "yahoo.com" | "aol.com");
     is_yahoo && count == YAHOO_WINDOW || is_gmail && GMAIL_WINDOWS.contains(&count)
 }
 

@@ -1,6 +1,6 @@
-//! What a server means by NO or BAD, and waiting when it asks for a pause.
+//! Why a command failed: NO, BAD or silence. And waiting, when a server asks for a pause.
 
-use std::fmt;
+use std::io;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
@@ -24,6 +24,29 @@ const MAX_PAUSE: Duration = Duration::from_secs(600);
 const FIRST_PAUSE: Duration = Duration::from_secs(5);
 /// The server's clock may run a little behind.
 const MARGIN: Duration = Duration::from_millis(100);
+
+/// The server understood and said no, so the connection is still good.
+pub fn is_refusal(error: &imap::Error) -> bool {
+    matches!(error, imap::Error::No(_) | imap::Error::Bad(_))
+}
+
+pub fn is_silence(error: &imap::Error) -> bool {
+    use io::ErrorKind::{TimedOut, WouldBlock};
+    matches!(error, imap::Error::Io(error) if matches!(error.kind(), TimedOut | WouldBlock))
+}
+
+pub fn describe(error: &imap::Error) -> String {
+    match error {
+        imap::Error::No(no) => no.information.clone(),
+        imap::Error::Bad(bad) => bad.information.clone(),
+        _ if is_silence(error) => "no answer in time".into(),
+        imap::Error::Io(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
+            "the server hung up".into()
+        }
+        imap::Error::Io(error) => error.to_string(),
+        _ => "the server's reply made no sense".into(),
+    }
+}
 
 /// The server understood a command and did not carry it out, or not for every message.
 #[derive(Debug, Clone)]
@@ -50,14 +73,15 @@ impl Refusal {
 
     pub fn into_error(self) -> anyhow::Error {
         match self.may_pass {
-            true => Unavailable(self.text).into(),
+            true => Unavailable::Refused(self.text).into(),
             false => anyhow!(self.text),
         }
     }
 }
 
 /// The server wants a pause. [`patiently`] takes it, so this goes no further.
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
+#[error("{words}")]
 pub struct Throttled {
     words: String,
     suggested: Option<Duration>,
@@ -77,14 +101,6 @@ impl Throttled {
     }
 }
 
-impl fmt::Display for Throttled {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(&self.words)
-    }
-}
-
-impl std::error::Error for Throttled {}
-
 /// Repeats `work` after each pause that the server asks for, a few times.
 pub fn patiently<T>(throttle: &Throttle, mut work: impl FnMut() -> Result<T>) -> Result<T> {
     let mut pauses = 0;
@@ -95,9 +111,8 @@ pub fn patiently<T>(throttle: &Throttle, mut work: impl FnMut() -> Result<T>) ->
         };
         let pause = throttled.suggested.unwrap_or(FIRST_PAUSE * (1 << pauses));
         if pauses == MAX_PAUSES || pause > MAX_PAUSE {
-            let text =
-                format!("the server is throttling this account ({throttled}); try again later");
-            return Err(Unavailable(text).into());
+            let cause = format!("the server is throttling this account ({throttled})");
+            return Err(Unavailable::Throttled(cause).into());
         }
         throttle.wait(pause + MARGIN);
         pauses += 1;

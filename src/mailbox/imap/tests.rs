@@ -9,7 +9,7 @@ use crate::{
         Renumbered, Role, find_folder,
         testing::{Dovecot, Options, contents, failure, message},
     },
-    net::{Credential, Secret},
+    net::{Credential, Secret, Security},
 };
 
 #[test]

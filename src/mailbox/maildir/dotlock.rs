@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant, SystemTime};
-use std::{fmt, process, thread};
+use std::{process, thread};
 
 use anyhow::{Context, Result};
 
@@ -20,20 +20,9 @@ pub struct Dotlock {
 }
 
 /// The lock at this path was not released in time.
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
+#[error("another program, probably Dovecot, holds {0}. Try again in two minutes")]
 pub struct Locked(PathBuf);
-
-impl fmt::Display for Locked {
-    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        let path = self.0.display();
-        write!(
-            formatter,
-            "another program, probably Dovecot, holds {path}. Try again in two minutes"
-        )
-    }
-}
-
-impl std::error::Error for Locked {}
 
 impl Dotlock {
     pub fn take(folder: &Path, patience: Duration) -> Result<Self> {

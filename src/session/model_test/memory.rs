@@ -143,7 +143,7 @@ impl Memory {
         let reply = is_heard
             .then(|| request(server))
             .filter(|_| !server.is_down);
-        reply.unwrap_or_else(|| Err(Disconnected("the connection was cut".into()).into()))
+        reply.unwrap_or_else(|| Err(Disconnected::Lost("the connection was cut".into()).into()))
     }
 }
 

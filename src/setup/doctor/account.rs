@@ -5,6 +5,7 @@ use crate::{
     config::Account,
     mailbox::{Disconnected, Imap, Mailbox, Maildir, Role, Unavailable, hidden_folder_advice},
     net::{Credential, Secret},
+    outbox::smtp::Relay,
     text,
 };
 
@@ -47,9 +48,8 @@ pub fn examine(name: &str, account: &Account, typed: Option<Secret>, report: &mu
     }
     if let Some(smtp) = &account.smtp {
         let fix = format!("The settings are under [accounts.{name}.smtp] in the config.");
-        let tried = smtp
-            .relay(account, typed)
-            .and_then(|relay| relay.connect().map(|_| relay));
+        let tried =
+            Relay::new(smtp, account, typed).and_then(|relay| relay.connect().map(|_| relay));
         if let Some(relay) = report.require("SMTP", tried, &fix) {
             report.ok("SMTP", format!("{}:{}", relay.host, relay.port));
         }

@@ -1,18 +1,10 @@
-//! Hearing of changes to a folder, with IDLE (RFC 2177).
+//! The stream that ends an IDLE (RFC 2177).
 //!
 //! The `imap` crate's own IDLE cannot take news that comes before the server's go-ahead, and waits
 //! for ever on a dead connection. So IDLE is run as any other command, and the stream ends it.
 
 use std::io::{self, ErrorKind, Read, Write};
 use std::time::{Duration, Instant};
-
-use anyhow::Result;
-use imap_proto::{MailboxDatum, Response};
-use xxhash_rust::xxh3::xxh3_64;
-
-use super::connection::{Access, Connection};
-use super::refusal::Throttled;
-use crate::mailbox::{Idle, Stop};
 
 /// Far below the 29 minutes that servers allow, because routers forget a silent connection sooner.
 const RENEWAL: Duration = Duration::from_secs(200);
@@ -66,7 +58,7 @@ impl<S: Write> Idler<S> {
 }
 
 /// Anything unasked but the `* OK` with which servers keep a connection alive.
-fn is_news(line: &[u8]) -> bool {
+pub fn is_news(line: &[u8]) -> bool {
     let opening = line.get(..4).unwrap_or_default();
     opening.starts_with(b"* ") && !opening.eq_ignore_ascii_case(b"* OK")
 }
@@ -99,45 +91,6 @@ impl<S: Write> Write for Idler<S> {
 
     fn flush(&mut self) -> io::Result<()> {
         self.stream.flush()
-    }
-}
-
-impl Connection {
-    /// From the folder's validity and its last message's position and UID. It leaves the folder
-    /// open, so the server owes this connection news of whatever happens next.
-    pub fn change_token(&mut self, folder: &str) -> Result<u64> {
-        let selected = self.select(folder, Access::Read)?;
-        let mut signs = vec![selected.validity];
-        if !selected.is_empty() {
-            let reply = self.run("UID FETCH * (UID)")?;
-            signs.extend(reply.fetched().keys());
-            signs.extend(reply.responses().filter_map(|response| match response {
-                Response::Fetch(number, _)
-                | Response::Expunge(number)
-                | Response::MailboxData(MailboxDatum::Exists(number)) => Some(number),
-                _ => None,
-            }));
-        }
-        let bytes: Vec<u8> = signs.into_iter().flat_map(u32::to_le_bytes).collect();
-        Ok(xxh3_64(&bytes))
-    }
-
-    pub fn idle(&mut self, stop: &Stop) -> Result<Idle> {
-        if !self.offers("IDLE") {
-            return Ok(Idle::Unavailable);
-        }
-        let start = Instant::now();
-        let answer = stop.guard(self.socket.try_clone()?, || self.send("IDLE"));
-        let reply = match answer.transpose() {
-            Err(error) if error.is::<Throttled>() => None,
-            answer => answer?.and_then(|answer| answer.whole().ok()),
-        };
-        Ok(match reply {
-            Some(reply) if reply.0.split(|&byte| byte == b'\n').any(is_news) => Idle::News,
-            Some(_) if start.elapsed() > Duration::from_secs(5) => Idle::Quiet,
-            // Refused, or ended at once.
-            _ => Idle::Unavailable,
-        })
     }
 }
 

@@ -1,0 +1,105 @@
+//! What the big providers need, from `assets/providers.toml`.
+
+use super::credential::Credential;
+use crate::message::{public_suffix, registered_domain};
+use serde::Deserialize;
+use std::{collections::BTreeMap, sync::LazyLock};
+
+pub static PROVIDERS: LazyLock<Vec<Provider>> = LazyLock::new(|| {
+    let file: BTreeMap<String, Vec<Provider>> =
+        toml::from_str(include_str!("../../assets/providers.toml")).expect("a valid table");
+    file.into_values().flatten().collect()
+});
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Provider {
+    pub name: String,
+    /// Who runs it, where `name` is a program's.
+    pub company: Option<String>,
+    /// Of its users' addresses. `name.` stands for that name under any ending.
+    domains: Vec<String>,
+    pub imap: (String, u16),
+    pub smtp: (String, u16),
+    pub login: Login,
+    /// Shown before set-up asks for the password or token.
+    pub hint: String,
+    /// IMAP wants only the part of the address before the @.
+    pub imap_user_is_local_part: bool,
+    /// A program on this computer, whose certificate no authority has signed.
+    pub is_bridge: bool,
+    pub review_folder: Option<String>,
+    /// What to try when a server in one of `server_domains` refuses a password.
+    refusal_advice: String,
+    server_domains: Vec<String>,
+}
+
+#[derive(Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Login {
+    #[default]
+    Password,
+    /// Nothing but OAuth2.
+    Token,
+}
+
+impl Provider {
+    pub fn for_address(address: &str) -> Option<&'static Self> {
+        let domain = address.rsplit('@').next()?.to_lowercase();
+        let ending = public_suffix(&domain).map(|suffix| suffix.as_bytes());
+        let is_match = |known: &String| match domain.strip_prefix(known) {
+            Some(rest) => {
+                rest.is_empty() || known.ends_with('.') && ending == Some(rest.as_bytes())
+            }
+            None => false,
+        };
+        (PROVIDERS.iter()).find(|provider| provider.domains.iter().any(is_match))
+    }
+
+    pub fn for_imap_host(host: &str) -> Option<&'static Self> {
+        (PROVIDERS.iter()).find(|provider| provider.imap.0.eq_ignore_ascii_case(host))
+    }
+}
+
+/// What to try after `host` has refused a login.
+pub fn login_advice(host: &str, credential: &Credential) -> &'static str {
+    if let Credential::Token(_) = credential {
+        return "check that token_command prints a current access token for this user, with the scope for mail";
+    }
+    let domain = registered_domain(&host.to_lowercase()).to_owned();
+    match (PROVIDERS.iter()).find(|provider| provider.server_domains.contains(&domain)) {
+        Some(provider) => &provider.refusal_advice,
+        None => "check the user and the password; many providers require an app password",
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::net::Secret;
+
+    #[test]
+    fn providers_are_known_by_their_domains() {
+        let name = |address| Provider::for_address(address).map(|provider| &*provider.name);
+        assert_eq!(name("a@Hotmail.co.uk"), Some("Outlook.com"));
+        assert_eq!(name("a@gmx.de"), Some("GMX.net"));
+        assert_eq!(name("a@live.example.org"), None);
+    }
+
+    #[test]
+    fn advice_fits_the_provider_and_the_credential() {
+        let password = Credential::Password(Secret::new("x".into()));
+        for (host, words) in [
+            ("Outlook.Office365.com", "only OAuth2"),
+            ("smtp-mail.outlook.com", "only OAuth2"),
+            ("imap.gmail.com", "2-step"),
+            ("imap.mail.yahoo.com", "Yahoo needs"),
+            ("imap.mail.me.com", "app-specific"),
+            ("outlook.com.example.org", "check the user"),
+        ] {
+            assert!(login_advice(host, &password).contains(words), "{host}");
+        }
+        let token = Credential::Token(Secret::new("x".into()));
+        assert!(login_advice("outlook.office365.com", &token).contains("current access token"));
+    }
+}
