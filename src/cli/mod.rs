@@ -4,6 +4,7 @@ mod act;
 mod args;
 mod ask;
 mod cache;
+mod context;
 mod doctor;
 mod learn;
 mod manual;
@@ -15,7 +16,6 @@ mod screen;
 mod senders;
 mod setup;
 mod sieve;
-mod source;
 mod stamp;
 mod watch;
 

@@ -3,8 +3,8 @@
 use super::{
     Context,
     args::Messages,
+    context::OpenFolder,
     output::{self, Printer},
-    source::OpenFolder,
 };
 use crate::{
     actions::Selection,
