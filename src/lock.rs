@@ -1,5 +1,6 @@
 //! Taking turns with other whyspam processes.
 
+use crate::private;
 use anyhow::{Context, Result};
 use std::{
     fs::{File, TryLockError},
@@ -22,20 +23,22 @@ pub struct Held(&'static str);
 impl FileLock {
     /// Waits for the lock called `name`. `work` says what its holders do, such as "sending reports".
     pub fn take(folder: &Path, name: &str, work: &'static str) -> Result<Self> {
+        Ok(Self::within(folder, name, PATIENCE)?.ok_or(Held(work))?)
+    }
+
+    /// `None` if another process or thread keeps it for longer than `patience`.
+    pub fn within(folder: &Path, name: &str, patience: Duration) -> Result<Option<Self>> {
         let path = folder.join(format!("{name}.lock"));
         let failure = || format!("cannot lock {}", path.display());
-        let mut options = File::options();
-        #[cfg(unix)]
-        std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-        let file = crate::private::create_folder(folder)
-            .and_then(|()| options.append(true).read(true).create(true).open(&path))
+        let file = private::create_folder(folder)
+            .and_then(|()| private::open_file(&path))
             .with_context(failure)?;
         let start = Instant::now();
         loop {
             match file.try_lock() {
-                Ok(()) => return Ok(Self(file)),
+                Ok(()) => return Ok(Some(Self(file))),
                 Err(TryLockError::Error(error)) => return Err(error).with_context(failure),
-                Err(_) if start.elapsed() > PATIENCE => return Err(Held(work).into()),
+                Err(_) if start.elapsed() >= patience => return Ok(None),
                 Err(_) => thread::sleep(PAUSE),
             }
         }

@@ -1,4 +1,4 @@
-//! Moving and marking mail so that none is lost and everything can be undone.
+//! Moves and marks mail, so that none is lost and everything can be undone.
 
 mod confirm;
 mod labels;
@@ -7,8 +7,7 @@ mod settle;
 mod tests;
 
 use std::collections::HashMap;
-use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 
@@ -20,10 +19,10 @@ use crate::mailbox::{
     Checkpoint, DELETED, Disconnected, Folder, Id, Mailbox, Renumbered, Role, find_folder,
     has_flag, refuse_change,
 };
-use crate::store::Store;
-use crate::store::journal::{AccountLock, JournalEntry, JournalItem};
+use crate::store::Busy;
+use crate::store::journal::{Journal, JournalEntry, JournalItem};
+use crate::text;
 
-const LOCK_PATIENCE: Duration = Duration::from_secs(20);
 /// An action that the mailbox keeps refusing to settle must not block the account for ever.
 const MAX_FAILURES: u32 = 3;
 
@@ -54,15 +53,6 @@ impl MailAction {
     }
 }
 
-/// Another process has held the account for too long.
-#[derive(Debug, thiserror::Error)]
-#[error("{}; try again when it has finished", Self::CAUSE)]
-pub struct Busy;
-
-impl Busy {
-    pub const CAUSE: &str = "another whyspam is changing this account";
-}
-
 #[derive(Debug, Clone)]
 pub struct ActionResult {
     /// The action's id in the journal.
@@ -75,20 +65,35 @@ pub struct ActionResult {
     pub notes: Vec<String>,
 }
 
+impl ActionResult {
+    /// What happened, as a sentence. `action` is `None` for an undo.
+    pub fn describe(&self, action: Option<&MailAction>) -> String {
+        let messages = text::count(self.count, "message");
+        match (action, &self.to) {
+            (None, Some(to)) => format!("Moved {messages} back to {to}."),
+            (None, None) => format!("Took back the marks on {messages}."),
+            (Some(MailAction::Release), Some(to)) => format!("Released {messages} to {to}."),
+            (Some(MailAction::Release), None) => format!("Marked {messages} as not spam."),
+            (Some(MailAction::MarkSpam), None) => format!("Marked {messages} as spam."),
+            (Some(_), Some(to)) => format!("Moved {messages} to {to}."),
+            (Some(_), None) => format!("Marked {messages} for review."),
+        }
+    }
+}
+
 pub fn perform(
     mailbox: &mut dyn Mailbox,
-    store: &Store,
-    account: &str,
-    act: &MailAction,
+    journal: Journal,
+    action: &MailAction,
     selection: &Selection,
 ) -> Result<ActionResult> {
     if mailbox.is_read_only() {
         return refuse_change();
     }
     ensure!(!selection.ids.is_empty(), "no messages are selected");
-    let _lock = wait_for_lock(store, account)?;
-    reopen_late_moves(mailbox, store, account)?;
-    let mut notes = settle_pending(mailbox, store, account)?;
+    let _lock = journal.store.lock(journal.account)?;
+    reopen_late_moves(mailbox, journal)?;
+    let mut notes = settle_pending(mailbox, journal)?;
     let Selection {
         folder,
         validity,
@@ -105,11 +110,11 @@ pub fn perform(
         })?;
         selection.confirm(id, found.digest)?;
     }
-    let target = target_of(mailbox, &folders, act, folder)?;
+    let target = target_of(mailbox, &folders, action, folder)?;
     if mailbox.has_labels() {
         notes.extend(labels::note(&mailbox.folders()?, folder, &target));
     }
-    let (set, clear) = act.flags();
+    let (set, clear) = action.flags();
     let items = present.into_values().map(|Identified { trace, digest }| {
         let those = |flags: &[&str], held: bool| {
             let changing = flags
@@ -126,27 +131,17 @@ pub fn perform(
             digest,
         }
     });
-    let action = plan(mailbox, folder, *validity, target, items.collect())?;
-    Execution {
-        mailbox,
-        store,
-        action,
-        notes,
-    }
-    .execute(account)
+    let entry = plan(mailbox, folder, *validity, target, items.collect())?;
+    Execution::new(mailbox, journal, entry, notes).execute()
 }
 
 /// Takes back the account's newest action. None when there is nothing left to undo.
-pub fn undo(
-    mailbox: &mut dyn Mailbox,
-    store: &Store,
-    account: &str,
-) -> Result<Option<ActionResult>> {
-    let _lock = wait_for_lock(store, account)?;
-    reopen_late_moves(mailbox, store, account)?;
-    let interrupted = store.pending_action(account)?;
-    let mut notes = settle_pending(mailbox, store, account)?;
-    let last = store.last_action(account)?;
+pub fn undo(mailbox: &mut dyn Mailbox, journal: Journal) -> Result<Option<ActionResult>> {
+    let _lock = journal.store.lock(journal.account)?;
+    reopen_late_moves(mailbox, journal)?;
+    let interrupted = journal.pending()?;
+    let mut notes = settle_pending(mailbox, journal)?;
+    let last = journal.last()?;
     // Trying a failed undo again must not take back a second action as well.
     if let Some(undo) = interrupted
         && let Some(undone) = undo.undoes
@@ -180,7 +175,7 @@ pub fn undo(
         .as_ref()
         .is_err_and(|error| error.is::<Renumbered>())
     {
-        store.forget_action(done.id)?;
+        journal.forget(done.id)?;
         bail!(
             "the folder has changed: the server has renumbered {folder}, so the last action cannot be undone; look for its messages there"
         );
@@ -194,9 +189,9 @@ pub fn undo(
     if done.items.len() < ids.len() {
         notes.push(format!(
             "{} had already left {folder}.",
-            messages(ids.len() - done.items.len())
+            text::count(ids.len() - done.items.len(), "message")
         ));
-        store.finish_action(&done)?;
+        journal.finish(&done)?;
     }
     if done.items.is_empty() {
         let to = (!done.is_in_place()).then_some(done.source);
@@ -224,16 +219,11 @@ pub fn undo(
             removed: item.added,
         })
     });
-    let mut action = plan(mailbox, &folder, validity, home, items.collect())?;
-    action.undoes = Some(done.id);
-    Execution {
-        mailbox,
-        store,
-        action,
-        notes,
-    }
-    .execute(account)
-    .map(Some)
+    let mut entry = plan(mailbox, &folder, validity, home, items.collect())?;
+    entry.undoes = Some(done.id);
+    Execution::new(mailbox, journal, entry, notes)
+        .execute()
+        .map(Some)
 }
 
 /// The messages of a finished action that its target still holds under `ids`.
@@ -252,72 +242,55 @@ fn still_there(
 
 /// Settles actions that were cut short, and says what became of them.
 /// Without any, it does not touch the mailbox.
-pub fn recover(mailbox: &mut dyn Mailbox, store: &Store, account: &str) -> Result<Vec<String>> {
-    if store.pending_action(account)?.is_none() && store.shelved_actions(account)?.is_empty() {
+pub fn recover(mailbox: &mut dyn Mailbox, journal: Journal) -> Result<Vec<String>> {
+    if journal.pending()?.is_none() && journal.shelved()?.is_empty() {
         return Ok(Vec::new());
     }
-    match store.try_lock_account(account)? {
-        Some(_lock) => {
-            reopen_late_moves(mailbox, store, account)?;
-            settle_pending(mailbox, store, account)
-        }
+    let _lock = match journal.store.lock_within(journal.account, Duration::ZERO) {
         // Whoever holds the lock is alive, and still at work on it.
-        None => Ok(Vec::new()),
-    }
+        Err(error) if error.is::<Busy>() => return Ok(Vec::new()),
+        lock => lock?,
+    };
+    reopen_late_moves(mailbox, journal)?;
+    settle_pending(mailbox, journal)
 }
 
 /// A server may still be at work on a command after its connection has died and recovery has looked.
-fn reopen_late_moves(mailbox: &mut dyn Mailbox, store: &Store, account: &str) -> Result<()> {
-    for action in store.shelved_actions(account)? {
-        let is_awaited = |found: &Identified| action.items.iter().any(|item| found.is(item));
-        match settle::arrivals(mailbox, &action) {
-            Ok(arrivals) if arrivals.iter().any(is_awaited) => store.reopen_action(action.id)?,
+fn reopen_late_moves(mailbox: &mut dyn Mailbox, journal: Journal) -> Result<()> {
+    for entry in journal.shelved()? {
+        let is_awaited = |found: &Identified| entry.items.iter().any(|item| found.is(item));
+        match settle::arrivals(mailbox, &entry) {
+            Ok(arrivals) if arrivals.iter().any(is_awaited) => journal.reopen(entry.id)?,
             Err(error) if error.is::<Disconnected>() => return Err(error),
-            _ => store.shelve_action(action.id)?,
+            _ => journal.shelve(entry.id)?,
         }
     }
     Ok(())
 }
 
-fn settle_pending(mailbox: &mut dyn Mailbox, store: &Store, account: &str) -> Result<Vec<String>> {
+fn settle_pending(mailbox: &mut dyn Mailbox, journal: Journal) -> Result<Vec<String>> {
     let mut notes = Vec::new();
-    while let Some(action) = store.pending_action(account)? {
-        let (source, target) = (action.source.clone(), action.target.clone());
-        let mut run = Execution {
-            mailbox,
-            store,
-            action,
-            notes: Vec::new(),
-        };
-        match run.resume() {
-            Ok(()) => notes.push(run.account_of_recovery()),
+    while let Some(entry) = journal.pending()? {
+        let (source, target) = (entry.source.clone(), entry.target.clone());
+        let mut execution = Execution::new(mailbox, journal, entry, Vec::new());
+        match execution.resume() {
+            Ok(()) => notes.push(execution.describe_recovery()),
             Err(error)
                 if error.is::<Disconnected>()
                     || error.is::<rusqlite::Error>()
-                    || store.record_failure(run.action.id)? < MAX_FAILURES =>
+                    || journal.record_failure(execution.entry.id)? < MAX_FAILURES =>
             {
                 return Err(error)
                     .with_context(|| format!("cannot finish an interrupted change in {source}"));
             }
             Err(error) => {
-                store.finish_action(&run.action)?;
+                journal.finish(&execution.entry)?;
                 notes.push(format!("Gave up on an interrupted change ({error:#}). Its messages may be in both {source} and {target}."));
             }
         }
-        notes.append(&mut run.notes);
+        notes.append(&mut execution.notes);
     }
     Ok(notes)
-}
-
-pub(super) fn wait_for_lock(store: &Store, account: &str) -> Result<AccountLock> {
-    let start = Instant::now();
-    loop {
-        if let Some(lock) = store.try_lock_account(account)? {
-            return Ok(lock);
-        }
-        ensure!(start.elapsed() < LOCK_PATIENCE, Busy);
-        thread::sleep(Duration::from_millis(50));
-    }
 }
 
 fn live(
@@ -331,15 +304,15 @@ fn live(
     Ok(present)
 }
 
-/// The folder in which an act leaves its messages, created if need be.
+/// The folder in which an action leaves its messages, created if need be.
 fn target_of(
     mailbox: &mut dyn Mailbox,
     folders: &[Folder],
-    act: &MailAction,
+    action: &MailAction,
     source: &str,
 ) -> Result<String> {
     let with_role = |role| folders.iter().find(|folder| folder.role == Some(role));
-    let (existing, name) = match act {
+    let (existing, name) = match action {
         MailAction::MarkForReview | MailAction::Flag(_) => return Ok(source.to_owned()),
         MailAction::Move { to } => (find_folder(folders, to), to.as_str()),
         MailAction::Release => (with_role(Role::Inbox), "INBOX"),
@@ -371,7 +344,7 @@ fn target_of(
         }
     };
     ensure!(
-        target != source || matches!(act, MailAction::Release | MailAction::MarkSpam),
+        target != source || matches!(action, MailAction::Release | MailAction::MarkSpam),
         "that mail is already in {target}"
     );
     Ok(target)
@@ -406,8 +379,4 @@ fn plan(
         checkpoint,
         items,
     })
-}
-
-fn messages(count: usize) -> String {
-    format!("{count} message{}", if count == 1 { "" } else { "s" })
 }

@@ -10,10 +10,10 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::{ActionResult, confirm::Identified, messages};
+use super::{ActionResult, confirm::Identified};
 use crate::mailbox::{DELETED, Digest, Disconnected, Id, Mailbox, Renumbered, has_flag};
-use crate::store::Store;
-use crate::store::journal::{JournalEntry, JournalItem};
+use crate::store::journal::{Journal, JournalEntry, JournalItem};
+use crate::text;
 
 /// Time for a server to finish a command whose connection has just died.
 const GRACE: Duration = Duration::from_millis(if cfg!(test) { 0 } else { 500 });
@@ -21,16 +21,30 @@ const GRACE: Duration = Duration::from_millis(if cfg!(test) { 0 } else { 500 });
 const BATCH: usize = 50;
 
 pub struct Execution<'a> {
-    pub mailbox: &'a mut dyn Mailbox,
-    pub store: &'a Store,
-    pub action: JournalEntry,
+    mailbox: &'a mut dyn Mailbox,
+    journal: Journal<'a>,
+    pub entry: JournalEntry,
     pub notes: Vec<String>,
 }
 
-impl Execution<'_> {
-    pub fn execute(mut self, account: &str) -> Result<ActionResult> {
-        self.store
-            .begin_action(account, &mut self.action)
+impl<'a> Execution<'a> {
+    pub fn new(
+        mailbox: &'a mut dyn Mailbox,
+        journal: Journal<'a>,
+        entry: JournalEntry,
+        notes: Vec<String>,
+    ) -> Self {
+        Self {
+            mailbox,
+            journal,
+            entry,
+            notes,
+        }
+    }
+
+    pub fn execute(mut self) -> Result<ActionResult> {
+        self.journal
+            .begin(&mut self.entry)
             .context("cannot write the journal, so nothing was changed; is the disk full?")?;
         self.carry_out().map_err(|error| {
             if error.is::<rusqlite::Error>() {
@@ -41,25 +55,25 @@ impl Execution<'_> {
                 error
             }
         })?;
-        let (count, action) = (self.arrived(), self.action);
-        if count < action.items.len() {
-            let missing = messages(action.items.len() - count);
+        let (count, entry) = (self.arrived(), self.entry);
+        if count < entry.items.len() {
+            let missing = text::count(entry.items.len() - count, "message");
             self.notes.push(format!(
                 "{missing} could not be found in {} afterwards; look there and in {}.",
-                action.target, action.source
+                entry.target, entry.source
             ));
         }
         Ok(ActionResult {
-            action: action.undoes.unwrap_or(action.id),
+            action: entry.undoes.unwrap_or(entry.id),
             count,
-            to: (!action.is_in_place()).then_some(action.target),
-            from: action.source,
+            to: (!entry.is_in_place()).then_some(entry.target),
+            from: entry.source,
             notes: self.notes,
         })
     }
 
     fn carry_out(&mut self) -> Result<()> {
-        if !self.action.is_in_place() {
+        if !self.entry.is_in_place() {
             self.relocate()?;
         }
         let flagged = self.change_flags()?;
@@ -69,11 +83,10 @@ impl Execution<'_> {
 
     /// What an undone action taught goes first, as afterwards nothing would remember to take it back.
     fn finish(&self) -> Result<()> {
-        if let Some(undone) = self.action.undoes.filter(|_| self.arrived() > 0) {
-            self.store.unlearn(undone)?;
-            self.store.forget_released(undone)?;
+        if let Some(undone) = self.entry.undoes.filter(|_| self.arrived() > 0) {
+            self.journal.store.unlearn(undone)?;
         }
-        self.store.finish_action(&self.action)
+        self.journal.finish(&self.entry)
     }
 
     fn relocate(&mut self) -> Result<()> {
@@ -83,7 +96,7 @@ impl Execution<'_> {
             target,
             checkpoint,
             ..
-        } = &self.action;
+        } = &self.entry;
         let ids = self.source_ids(|_| true);
         let transfer =
             match self
@@ -97,12 +110,14 @@ impl Execution<'_> {
                     self.settle().and_then(|_| self.finish()).ok();
                     return Err(match self.arrived() {
                         0 => error,
-                        count => error.context(format!("only {} moved", messages(count))),
+                        count => {
+                            error.context(format!("only {} moved", text::count(count, "message")))
+                        }
                     });
                 }
             };
         let mut new_ids: HashMap<Id, Id> = transfer.ids.into_iter().collect();
-        for item in &mut self.action.items {
+        for item in &mut self.entry.items {
             item.target_id = new_ids.remove(&item.source_id);
         }
         self.confirm_copies()?;
@@ -110,7 +125,7 @@ impl Execution<'_> {
             let originals = self.originals()?;
             self.identify_copies(&originals)?;
         }
-        self.store.record_progress(&self.action)?;
+        self.journal.record_progress(&self.entry)?;
         if transfer.copied {
             self.remove_originals(&self.source_ids(|item| item.target_id.is_some()))?;
         }
@@ -124,7 +139,7 @@ impl Execution<'_> {
             checkpoint,
             items,
             ..
-        } = &mut self.action;
+        } = &mut self.entry;
         let ids: Vec<Id> = items
             .iter()
             .filter_map(|item| item.target_id.clone())
@@ -144,12 +159,12 @@ impl Execution<'_> {
 
     /// Finishes the action for messages that reached the target, and leaves the others alone.
     pub fn resume(&mut self) -> Result<()> {
-        if self.arrived() < self.action.items.len() {
+        if self.arrived() < self.entry.items.len() {
             thread::sleep(GRACE);
         }
         let is_traceable = self.settle()?;
-        if is_traceable && self.arrived() == 0 && !self.action.is_in_place() {
-            return self.store.shelve_action(self.action.id);
+        if is_traceable && self.arrived() == 0 && !self.entry.is_in_place() {
+            return self.journal.shelve(self.entry.id);
         }
         self.finish()
     }
@@ -158,11 +173,11 @@ impl Execution<'_> {
     fn settle(&mut self) -> Result<bool> {
         let folders = self.mailbox.folders()?;
         let exists = |name: &str| folders.iter().any(|folder| folder.name == name);
-        let (has_source, has_target) = (exists(&self.action.source), exists(&self.action.target));
-        let moved = match (has_target, self.action.is_in_place()) {
+        let (has_source, has_target) = (exists(&self.entry.source), exists(&self.entry.target));
+        let moved = match (has_target, self.entry.is_in_place()) {
             (true, false) => self.settle_move(has_source),
             (true, true) => self.originals().map(|originals| {
-                for item in &mut self.action.items {
+                for item in &mut self.entry.items {
                     item.target_id.take_if(|id| !originals.contains(id));
                 }
             }),
@@ -176,7 +191,7 @@ impl Execution<'_> {
             }),
             Ok(()) => self.forget_copies(),
             Err(error) if error.is::<Renumbered>() => {
-                let JournalEntry { source, target, .. } = &self.action;
+                let JournalEntry { source, target, .. } = &self.entry;
                 self.notes.push(format!("The server has renumbered a folder, so mail may be in both {source} and {target}."));
                 self.forget_copies();
             }
@@ -192,7 +207,7 @@ impl Execution<'_> {
             HashSet::new()
         };
         self.identify_copies(&originals)?;
-        self.store.record_progress(&self.action)?;
+        self.journal.record_progress(&self.entry)?;
         self.remove_originals(
             &self
                 .source_ids(|item| item.target_id.is_some() && originals.contains(&item.source_id)),
@@ -204,8 +219,8 @@ impl Execution<'_> {
         let ids = self.source_ids(|_| true);
         let found = Identified::by_id(
             self.mailbox,
-            &self.action.source,
-            self.action.source_validity,
+            &self.entry.source,
+            self.entry.source_validity,
             &ids,
         )?;
         let is_there = |item: &JournalItem| {
@@ -219,7 +234,7 @@ impl Execution<'_> {
     /// Pairs messages with the target's new arrivals, each arrival at most once. While an original
     /// exists its copy must match byte for byte, because that match is the licence to remove it.
     fn identify_copies(&mut self, originals: &HashSet<Id>) -> Result<()> {
-        let arrivals = arrivals(self.mailbox, &self.action)?;
+        let arrivals = arrivals(self.mailbox, &self.entry)?;
         let mut unclaimed: BTreeMap<&Id, &Identified> = arrivals
             .iter()
             .map(|found| (&found.trace.id, found))
@@ -231,7 +246,7 @@ impl Execution<'_> {
             checkpoint,
             items,
             ..
-        } = &mut self.action;
+        } = &mut self.entry;
         // A copy that was recorded earlier may have been deleted since, and its id given to another.
         for item in items.iter_mut() {
             match item.target_id.as_ref().and_then(|id| unclaimed.get(id)) {
@@ -287,11 +302,11 @@ impl Execution<'_> {
     }
 
     fn remove_originals(&mut self, ids: &[Id]) -> Result<()> {
-        let source = &self.action.source;
+        let source = &self.entry.source;
         if !ids.is_empty()
             && !self
                 .mailbox
-                .remove(source, self.action.source_validity, ids)?
+                .remove(source, self.entry.source_validity, ids)?
         {
             self.notes.push(format!(
                 "This server cannot remove single messages, so the originals stay in {source}, flagged as deleted."
@@ -304,7 +319,7 @@ impl Execution<'_> {
     /// an action that consists of flags alone, and nothing has changed.
     fn change_flags(&mut self) -> Result<Result<()>> {
         let mut changes = BTreeMap::<(bool, String), Vec<Id>>::new();
-        for item in &self.action.items {
+        for item in &self.entry.items {
             for (on, flags) in [(false, &item.removed), (true, &item.added)] {
                 for (flag, id) in flags
                     .iter()
@@ -314,12 +329,12 @@ impl Execution<'_> {
                 }
             }
         }
-        let mut has_changed = !self.action.is_in_place();
+        let mut has_changed = !self.entry.is_in_place();
         for ((on, flag), ids) in changes {
-            let target = &self.action.target;
+            let target = &self.entry.target;
             match self
                 .mailbox
-                .set_flag(target, self.action.checkpoint.validity, &ids, &flag, on)
+                .set_flag(target, self.entry.checkpoint.validity, &ids, &flag, on)
             {
                 Ok(true) => has_changed = true,
                 Ok(false) if on => self
@@ -339,38 +354,41 @@ impl Execution<'_> {
         Ok(Ok(()))
     }
 
-    pub fn account_of_recovery(&self) -> String {
+    pub fn describe_recovery(&self) -> String {
         let JournalEntry {
             source,
             target,
             items,
             ..
-        } = &self.action;
-        match (self.arrived(), self.action.is_in_place()) {
+        } = &self.entry;
+        match (self.arrived(), self.entry.is_in_place()) {
             (0, _) => format!(
                 "An interrupted change to {} in {source} was dropped.",
-                messages(items.len())
+                text::count(items.len(), "message")
             ),
-            (count, true) => format!("Finished marking {} in {source}.", messages(count)),
+            (count, true) => format!(
+                "Finished marking {} in {source}.",
+                text::count(count, "message")
+            ),
             (count, false) if count == items.len() => format!(
                 "Finished moving {} from {source} to {target}.",
-                messages(count)
+                text::count(count, "message")
             ),
             (count, false) => format!(
                 "An interrupted move took {count} of {} from {source} to {target}.",
-                messages(items.len())
+                text::count(items.len(), "message")
             ),
         }
     }
 
     fn forget_copies(&mut self) {
-        for item in &mut self.action.items {
+        for item in &mut self.entry.items {
             item.target_id = None;
         }
     }
 
     fn arrived(&self) -> usize {
-        self.action
+        self.entry
             .items
             .iter()
             .filter(|item| item.target_id.is_some())
@@ -378,7 +396,7 @@ impl Execution<'_> {
     }
 
     fn source_ids(&self, wanted: impl Fn(&JournalItem) -> bool) -> Vec<Id> {
-        let items = self.action.items.iter().filter(|item| wanted(item));
+        let items = self.entry.items.iter().filter(|item| wanted(item));
         items.map(|item| item.source_id.clone()).collect()
     }
 }
@@ -391,10 +409,10 @@ fn hashes_of(digest: Option<Digest>, fingerprint: u64) -> impl Iterator<Item = u
 }
 
 /// What has reached an action's target since it began.
-pub fn arrivals(mailbox: &mut dyn Mailbox, action: &JournalEntry) -> Result<Vec<Identified>> {
-    let mut traces = mailbox.arrivals(&action.target, action.checkpoint)?;
+pub fn arrivals(mailbox: &mut dyn Mailbox, entry: &JournalEntry) -> Result<Vec<Identified>> {
+    let mut traces = mailbox.arrivals(&entry.target, entry.checkpoint)?;
     traces.retain(|trace| !has_flag(&trace.flags, DELETED));
-    Identified::all(mailbox, &action.target, action.checkpoint.validity, traces)
+    Identified::all(mailbox, &entry.target, entry.checkpoint.validity, traces)
 }
 
 /// A hash of all the bytes of each message that can be read.

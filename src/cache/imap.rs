@@ -3,7 +3,9 @@
 use super::database::{Cache, FolderCache, ItemKind};
 use crate::mailbox::{
     Checkpoint, Digest, Folder, Id, Idle, Imap, Listing, Mailbox, Server, Stop, Trace, Transfer,
+    forward,
 };
+use crate::workspace::Workspace;
 use anyhow::{Context, Result};
 
 /// The cache, as one account sees it. The default is switched off.
@@ -14,7 +16,9 @@ pub struct AccountCache {
 }
 
 impl AccountCache {
-    pub fn new(cache: Cache, server: &Server) -> Self {
+    pub fn new(workspace: &Workspace, server: &Server) -> Self {
+        let max_bytes = workspace.config.cache.max_mb.saturating_mul(1_000_000);
+        let cache = Cache::new(&workspace.home.cache, max_bytes);
         let account = format!(
             "{}@{}:{}",
             server.user,
@@ -173,58 +177,24 @@ impl Mailbox for Cached {
         }))
     }
 
-    fn list_after(&mut self, folder: &str, last: u32) -> Result<Listing> {
-        self.imap.list_after(folder, last)
-    }
-
-    fn list_newest(&mut self, folder: &str, most: u32) -> Result<(Listing, usize)> {
-        self.imap.list_newest(folder, most)
-    }
-
-    fn change_token(&mut self, folder: &str) -> Result<u64> {
-        self.imap.change_token(folder)
-    }
-
-    fn idle(&mut self, stop: &Stop) -> Result<Idle> {
-        self.imap.idle(stop)
-    }
-
     fn has_labels(&self) -> bool {
         self.imap.has_labels()
-    }
-
-    fn append(&mut self, folder: &str, message: &[u8]) -> Result<()> {
-        self.imap.append(folder, message)
     }
 
     fn is_read_only(&self) -> bool {
         self.imap.is_read_only()
     }
 
-    fn create_folder(&mut self, name: &str) -> Result<String> {
-        self.imap.create_folder(name)
-    }
-
-    fn trace(&mut self, folder: &str, validity: u32, ids: &[Id]) -> Result<Vec<Trace>> {
-        self.imap.trace(folder, validity, ids)
-    }
-
-    fn checkpoint(&mut self, folder: &str) -> Result<Checkpoint> {
-        self.imap.checkpoint(folder)
-    }
-
-    fn arrivals(&mut self, folder: &str, since: Checkpoint) -> Result<Vec<Trace>> {
-        self.imap.arrivals(folder, since)
-    }
-
-    fn set_flag(
-        &mut self,
-        folder: &str,
-        validity: u32,
-        ids: &[Id],
-        flag: &str,
-        on: bool,
-    ) -> Result<bool> {
-        self.imap.set_flag(folder, validity, ids, flag, on)
+    forward! { imap:
+        fn list_after(folder: &str, last: u32) -> Listing;
+        fn list_newest(folder: &str, most: u32) -> (Listing, usize);
+        fn change_token(folder: &str) -> u64;
+        fn idle(stop: &Stop) -> Idle;
+        fn append(folder: &str, message: &[u8]) -> ();
+        fn create_folder(name: &str) -> String;
+        fn trace(folder: &str, validity: u32, ids: &[Id]) -> Vec<Trace>;
+        fn checkpoint(folder: &str) -> Checkpoint;
+        fn arrivals(folder: &str, since: Checkpoint) -> Vec<Trace>;
+        fn set_flag(folder: &str, validity: u32, ids: &[Id], flag: &str, on: bool) -> bool;
     }
 }

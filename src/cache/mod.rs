@@ -1,4 +1,4 @@
-//! Fetch and score nothing twice.
+//! Keeps downloaded mail and its scores, so that nothing is fetched or scored twice.
 
 pub mod database;
 mod imap;

@@ -2,7 +2,7 @@
 
 use super::{
     database::{FolderCache, ItemKind},
-    imap::uid,
+    imap::{AccountCache, uid},
 };
 use crate::{
     engine::{
@@ -13,7 +13,6 @@ use crate::{
     learn::campaign::CampaignSignature,
     mailbox::{Digest, Entry, Folder, Id, Role},
     score::{About, Profile},
-    session::Session,
 };
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
@@ -47,15 +46,24 @@ struct StoredRow<'r>(
     Vec<(&'r str, f64, f64)>,
 );
 
-impl Session {
+fn uids(entries: &[Entry]) -> Vec<u32> {
+    entries.iter().map(|entry| uid(&entry.id)).collect()
+}
+
+impl Scores {
     /// `None` if this folder's scores are not cached.
-    pub fn scores(&self, engine: &Engine, folder: &Folder, validity: u32) -> Option<Scores> {
-        let folder_cache = self.cache.folder_cache(&folder.name, validity)?;
+    pub fn new(
+        cache: &AccountCache,
+        engine: &Engine,
+        folder: &Folder,
+        validity: u32,
+    ) -> Option<Self> {
+        let folder_cache = cache.folder_cache(&folder.name, validity)?;
         let rules = engine
             .profile
             .all_rules()
             .map(|rule| (rule.name.clone(), rule.clone()));
-        Some(Scores {
+        Some(Self {
             folder_cache,
             cache_key: digest((engine.cache_key?, folder.role == Some(Role::Junk))),
             is_online: engine.lookups.are_enabled(),
@@ -63,13 +71,7 @@ impl Session {
             rules: rules.collect(),
         })
     }
-}
 
-fn uids(entries: &[Entry]) -> Vec<u32> {
-    entries.iter().map(|entry| uid(&entry.id)).collect()
-}
-
-impl Scores {
     /// `layout` names whatever shapes a line of text, and is `None` for JSON.
     /// A line is final, so there are none while DNS, whose answers change, has a part in it.
     pub fn lines(self, layout: Option<&str>) -> Option<Lines> {

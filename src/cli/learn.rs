@@ -2,6 +2,7 @@
 
 use super::{Context, args::Learn, output};
 use crate::{
+    engine::Reader,
     learn::{Label, LabelSource, starter},
     mailbox::Mailbox,
     session::{
@@ -57,13 +58,8 @@ pub fn run(context: &Context, arguments: &Learn) -> Result<()> {
 }
 
 pub fn from_mailbox(context: &Context, session: &mut Session) -> Result<Learnt> {
-    let (training_batches, mut learnt) = (session.training_batches()?, Learnt::default());
-    take(
-        context,
-        session.mailbox.as_mut(),
-        &training_batches,
-        &mut learnt,
-    )?;
+    let (batches, mut learnt) = (session.training_batches()?, Learnt::default());
+    take(context, session.mailbox.as_mut(), &batches, &mut learnt)?;
     Ok(learnt)
 }
 
@@ -93,20 +89,20 @@ fn files(
 fn take(
     context: &Context,
     mailbox: &mut dyn Mailbox,
-    training_batches: &[TrainingBatch],
+    batches: &[TrainingBatch],
     learnt: &mut Learnt,
 ) -> Result<()> {
-    let (reader, store) = (context.workspace.reader()?, context.workspace.store()?);
+    let (reader, store) = (Reader::new(&context.workspace)?, context.workspace.store()?);
     let progress = output::progress(
-        training_batches
+        batches
             .iter()
             .map(|batch| batch.listing.entries.len())
             .sum(),
         "Learning",
     );
-    training_batches
+    batches
         .iter()
-        .try_for_each(|batch| reader.learn(mailbox, &store, batch, learnt, || progress.inc(1)))
+        .try_for_each(|batch| batch.learn(&reader, mailbox, &store, learnt, || progress.inc(1)))
 }
 
 fn write_starter(
@@ -115,7 +111,7 @@ fn write_starter(
     spam: &[PathBuf],
     file: &Path,
 ) -> Result<()> {
-    let (reader, mut mail) = (context.workspace.reader()?, Vec::new());
+    let (reader, mut mail) = (Reader::new(&context.workspace)?, Vec::new());
     for (paths, spam) in [(wanted, false), (spam, true)] {
         let (mut files, batch) = files(paths, spam, false)?;
         crate::mailbox::batches::each(

@@ -1,6 +1,7 @@
 //! `stamp`: a mail filter that never loses the message.
 
 use super::{Context, output};
+use crate::delivery::stamp::stamp;
 use anyhow::{Context as _, Result};
 use std::io::Read;
 
@@ -11,9 +12,8 @@ pub fn run(context: Result<Context>) -> Result<()> {
         .read_to_end(&mut message)
         .context("cannot read the message")?;
     let stamped = context.and_then(|context| {
-        context
-            .engine()?
-            .stamp(&message, &context.workspace.home.data.join("drafts"))
+        let drafts = context.workspace.home.data.join("drafts");
+        stamp(&context.engine()?, &message, &drafts)
     });
     if let Err(error) = &stamped {
         output::warn(format!(

@@ -1,4 +1,4 @@
-//! `config.toml`, and the folders in which whyspam keeps things.
+//! Reads `config.toml`, and finds the folders in which whyspam keeps things.
 
 mod account;
 mod delivery;

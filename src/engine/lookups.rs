@@ -1,14 +1,12 @@
 //! The DNS part of scoring under one profile.
 
 use crate::{
-    assets::DataFile,
     dns::{Facts, Question, Resolver},
     message::Message,
-    net::Secret,
     score::Profile,
     workspace::Workspace,
 };
-use anyhow::{Context, Result};
+use anyhow::Result;
 use foldhash::HashMap;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use std::sync::{Arc, Mutex, OnceLock};
@@ -25,38 +23,6 @@ pub struct Lookups {
     /// By the hash of the message.
     remembered: Mutex<HashMap<u128, Arc<Facts>>>,
     waiters: OnceLock<Option<ThreadPool>>,
-}
-
-impl Workspace {
-    /// One for the run, so that answers, refusals and allowances outlive a change of profile.
-    pub fn resolver(&self) -> Result<Arc<Resolver>> {
-        if let Some(resolver) = self.resolver.get() {
-            return Ok(resolver.clone());
-        }
-        let settings = &self.config.dns;
-        let path = settings
-            .records_file
-            .as_ref()
-            .map(|path| self.home.resolve(path));
-        let read = |path: std::path::PathBuf| {
-            DataFile::read(&path)?
-                .with_context(|| format!("the records_file {} does not exist", path.display()))
-        };
-        let command = settings
-            .spamhaus_key_command
-            .as_ref()
-            .filter(|_| settings.enabled);
-        let key = command
-            .map(|command| Secret::from_command("spamhaus_key_command", command))
-            .transpose()?;
-        let resolver = Resolver::new(
-            settings,
-            key.as_ref().map(Secret::expose),
-            path.map(read).transpose()?.as_ref(),
-            &self.assets,
-        )?;
-        Ok(self.resolver.get_or_init(|| resolver.into()).clone())
-    }
 }
 
 impl Lookups {

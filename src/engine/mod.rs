@@ -1,4 +1,4 @@
-//! From bytes to an explanation.
+//! Turns a message's bytes into an explanation: it parses, looks up DNS, scores, and reads the gateway's verdict.
 
 pub mod cache_key;
 pub mod clamd;
@@ -17,14 +17,13 @@ use crate::{
     dns::Facts,
     explain::{Catalog, Explanation},
     learn::{History, Knowledge, Study},
-    message::{Listed, MAX_MESSAGE_BYTES, Message},
-    report::Case,
+    message::{Listed, Message},
     score::Profile,
     spamassassin::{Conditions, Run, Unfolded},
     upstream::{self, SiteHeader},
     workspace::Workspace,
 };
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use std::sync::Arc;
 
 #[derive(Clone)]
@@ -41,31 +40,23 @@ pub struct Engine {
     site_headers: Vec<SiteHeader>,
 }
 
-impl Workspace {
-    fn learnt(&self) -> Result<(Arc<Knowledge>, Vec<Listed>)> {
-        let (model, sent, senders) = match self.existing_store()? {
-            Some(store) => (store.model()?, store.sent_mail()?, store.senders()?),
-            None => Default::default(),
-        };
-        let (settings, starter) = (&self.config.learn, self.assets.get("models", "starter")?);
-        Ok((
-            Knowledge::new(
-                model,
-                History::new(sent),
-                &settings.exclude,
-                settings.starter.then_some(&starter.text),
-            )
-            .into(),
-            senders,
-        ))
-    }
+fn learnt(workspace: &Workspace) -> Result<(Arc<Knowledge>, Vec<Listed>)> {
+    let (model, sent, senders) = match workspace.existing_store()? {
+        Some(store) => (store.model()?, store.sent_mail()?, store.senders()?),
+        None => Default::default(),
+    };
+    let settings = &workspace.config.learn;
+    let starter = workspace.assets.get("models", "starter")?;
+    let starter = settings.starter.then_some(&*starter.text);
+    let knowledge = Knowledge::new(model, History::new(sent), &settings.exclude, starter);
+    Ok((knowledge.into(), senders))
 }
 
 impl Engine {
     pub fn new(workspace: &Workspace, profile: Option<&str>) -> Result<Self> {
         let config = &workspace.config;
         let cache_key = ScoreCacheKey::of(workspace);
-        let (knowledge, senders) = workspace.learnt()?;
+        let (knowledge, senders) = learnt(workspace)?;
         let conditions = Conditions {
             online: config.dns.enabled,
             trained: knowledge.is_trained(),
@@ -82,7 +73,7 @@ impl Engine {
             lookups: Lookups::new(workspace, &profile)?.into(),
             profile: profile.into(),
             catalog: Catalog::new(&workspace.assets, workspace.installed.clone())?.into(),
-            reader: workspace.reader()?,
+            reader: Reader::new(workspace)?,
             knowledge,
             trust_lists: TrustLists {
                 networks: config
@@ -105,7 +96,7 @@ impl Engine {
         self.cache_key = self
             .cache_key
             .and_then(|cache_key| cache_key.relearnt(workspace));
-        (self.knowledge, self.trust_lists.senders) = workspace.learnt()?;
+        (self.knowledge, self.trust_lists.senders) = learnt(workspace)?;
         Ok(self)
     }
 
@@ -169,25 +160,8 @@ impl Engine {
         self.explain_with(bytes, in_junk, Lookups::cached)
     }
 
-    /// Explains the message, and works out who sent it.
-    pub fn case(&self, bytes: Vec<u8>, in_junk: bool) -> Result<Case> {
-        ensure!(
-            bytes.len() <= MAX_MESSAGE_BYTES,
-            "it is over the limit of 100 MB, so it cannot be enclosed whole"
-        );
-        let explanation = self.explain(bytes, in_junk)?;
-        let sender = Sender::of(&Input {
-            message: &explanation.message,
-            lists: &self.profile.lists,
-            dns: &explanation.dns,
-            trust_lists: &self.trust_lists,
-            study: Study::new(&self.knowledge, &explanation.message),
-            virus: Ok(None),
-        });
-        Ok(Case {
-            explanation,
-            sender,
-        })
+    pub fn sender(&self, explanation: &Explanation) -> Sender {
+        Sender::of(&self.input(&explanation.message, &explanation.dns))
     }
 
     fn explain_with(

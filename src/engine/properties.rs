@@ -98,7 +98,7 @@ fn fuzzed_mail_reads_back_from_its_stamp() {
     let drafts = tempfile::tempdir().unwrap();
     check(&PROFILES, 200, |engine, bytes, before| {
         // Such input is passed through unstamped.
-        let Ok(stamped) = engine.stamp(bytes, drafts.path()) else {
+        let Ok(stamped) = crate::delivery::stamp::stamp(engine, bytes, drafts.path()) else {
             return assert!(bytes.iter().take(4).any(|&byte| byte == 0 || byte >= 0xfe));
         };
         let after = engine.explain(stamped, true).unwrap();

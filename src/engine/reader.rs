@@ -11,18 +11,18 @@ use std::{
 };
 
 thread_local! {
-    static CONTAINING: Cell<bool> = const { Cell::new(false) };
+    static CATCHING: Cell<bool> = const { Cell::new(false) };
 }
 
 /// Tells a panic hook that this thread's panic will be caught.
 pub fn panic_is_caught() -> bool {
-    CONTAINING.get()
+    CATCHING.get()
 }
 
 pub fn catch_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
-    let outer = CONTAINING.replace(true);
+    let outer = CATCHING.replace(true);
     let result = catch_unwind(AssertUnwindSafe(work));
-    CONTAINING.set(outer);
+    CATCHING.set(outer);
     result.unwrap_or_else(|_| {
         Err(anyhow!(
             "it is damaged in a way that whyspam cannot handle. Please report this as a bug"
@@ -34,6 +34,16 @@ pub fn catch_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
 pub struct Reader(Trust);
 
 impl Reader {
+    pub fn new(workspace: &Workspace) -> Result<Self> {
+        let mut trust = match workspace.existing_store()? {
+            Some(store) => corrections::remembered_trust(&store)?,
+            None => Trust::default(),
+        };
+        let configured = workspace.config.trusted_networks.iter();
+        trust.networks.extend(configured.map(|network| network.0));
+        Ok(Self(trust))
+    }
+
     pub fn parse(&self, bytes: Vec<u8>) -> Result<Message> {
         catch_panic(|| Message::parse(bytes, &self.0))
     }
@@ -46,19 +56,6 @@ impl Reader {
     ) -> Result<T> {
         let message = self.parse(bytes?)?;
         catch_panic(|| Ok(study(&message)))
-    }
-}
-
-impl Workspace {
-    pub fn reader(&self) -> Result<Reader> {
-        let mut trust = self
-            .existing_store()?
-            .as_ref()
-            .map_or(Ok(Trust::default()), corrections::remembered_trust)?;
-        trust
-            .networks
-            .extend(self.config.trusted_networks.iter().map(|network| network.0));
-        Ok(Reader(trust))
     }
 }
 

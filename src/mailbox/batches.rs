@@ -1,9 +1,6 @@
 //! Going through a folder: downloading in batches while earlier ones are worked on, on every core.
 
-use crate::{
-    mailbox::{Digest, Entry, Listing, Mailbox},
-    store::Shown,
-};
+use super::{Digest, Entry, Id, Listing, Mailbox};
 use anyhow::Result;
 use std::{
     sync::{
@@ -32,7 +29,7 @@ pub fn batch_length<'e>(waiting: impl IntoIterator<Item = &'e Entry>, done: usiz
     fitting.count()
 }
 
-pub fn shown(entry: &Entry, bytes: &Result<Vec<u8>>) -> Shown {
+pub fn shown(entry: &Entry, bytes: &Result<Vec<u8>>) -> (Id, Option<Digest>) {
     (
         entry.id.clone(),
         bytes.as_ref().ok().and_then(|bytes| Digest::of(bytes)),
@@ -135,7 +132,6 @@ fn in_batches(entries: &[Entry]) -> impl Iterator<Item = &[Entry]> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::mailbox::Id;
 
     #[test]
     fn batches_grow_and_are_bounded_by_bytes() {

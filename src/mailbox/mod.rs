@@ -1,4 +1,4 @@
-//! Where mail is kept: IMAP, Maildir and read-only files behind one trait.
+//! Reaches mail where it is kept: IMAP, Maildir and read-only files, behind one trait.
 
 pub mod batches;
 mod changes;
@@ -277,3 +277,13 @@ pub trait Mailbox: Send {
         refuse_change()
     }
 }
+
+/// In a mailbox that wraps another, hands these methods on to that field. Each returns a `Result` of its type.
+macro_rules! forward {
+    ($field:ident: $(fn $method:ident($($name:ident: $type:ty),*) -> $output:ty;)+) => {
+        $(fn $method(&mut self, $($name: $type),*) -> anyhow::Result<$output> {
+            self.$field.$method($($name),*)
+        })+
+    };
+}
+pub(crate) use forward;

@@ -1,11 +1,10 @@
-//! Reporting: studying the messages, choosing the destination, and keeping the history.
+//! Queues reports and sends them, so that none is lost and none leaves twice.
 
 mod destination;
 pub mod smtp;
 mod transport;
 
 use self::transport::ReportSender;
-use super::session::key_of;
 use crate::{
     actions::Selection,
     config::Account,
@@ -13,13 +12,11 @@ use crate::{
     learn::{self, Label, LabelSource, Lesson},
     lock::FileLock,
     mailbox::Entry,
+    message::MAX_MESSAGE_BYTES,
     net::{Provider, Secret},
     report::{Case, Destination, Kind, Report, ReportEnvelope, ReportOptions},
-    session::Session,
-    store::{
-        Store,
-        reports::{Record, State},
-    },
+    session::{Session, key_of},
+    store::reports::{Record, Reports, State},
     text,
     workspace::Workspace,
 };
@@ -37,6 +34,19 @@ fn now() -> i64 {
     jiff::Timestamp::now().as_second()
 }
 
+/// Explains the message, and works out who sent it.
+pub fn case(engine: &Engine, bytes: Vec<u8>, in_junk: bool) -> Result<Case> {
+    ensure!(
+        bytes.len() <= MAX_MESSAGE_BYTES,
+        "it is over the limit of 100 MB, so it cannot be enclosed whole"
+    );
+    let explanation = engine.explain(bytes, in_junk)?;
+    Ok(Case {
+        sender: engine.sender(&explanation),
+        explanation,
+    })
+}
+
 /// Reads and explains the messages, waiting for DNS. One that cannot be read stops it.
 pub fn cases(
     session: &mut Session,
@@ -51,7 +61,7 @@ pub fn cases(
         "that is {count} messages. Choose at most {MAX_CASES} at a time"
     );
     let study = |entry: &Entry, bytes: Result<Vec<u8>>| {
-        let case = bytes.and_then(|bytes| engine.case(bytes, in_junk));
+        let case = bytes.and_then(|bytes| case(engine, bytes, in_junk));
         case.with_context(|| format!("cannot read {}", entry.id))
     };
     let (cases, read) = session.read_selection(selection, study)?;
@@ -262,6 +272,10 @@ impl<'w> Reporter<'w> {
         Ok(records)
     }
 
+    fn reports(&self) -> Result<Reports> {
+        self.workspace.store().map(Reports)
+    }
+
     /// To be held from reading the outbox until each attempt is written down, so that no report leaves twice.
     fn lock_outbox(&self) -> Result<FileLock> {
         let name = format!("outbox-{:016x}", xxh3_64(self.key.as_bytes()));
@@ -301,7 +315,7 @@ impl<'w> Reporter<'w> {
             from.is_some() || batch.is_draft,
             "the account has no mail address to send from. Set its `address` in the config"
         );
-        let store = self.workspace.store()?;
+        let reports = self.reports()?;
         let lock = self.lock_outbox()?;
         let mut meanwhile = self.made(*kind, to)?;
         meanwhile.retain(|record| !batch.earlier.contains(&record.id));
@@ -327,12 +341,8 @@ impl<'w> Reporter<'w> {
                         state: State::Waiting,
                         detail: UNFINISHED.into(),
                     };
-                    record.id = store.queue_report(
-                        &self.key,
-                        &record,
-                        to.address.as_ref(),
-                        &report.mail,
-                    )?;
+                    record.id =
+                        reports.queue(&self.key, &record, to.address.as_ref(), &report.mail)?;
                     queued.push(record);
                     reported.push(case);
                 }
@@ -342,7 +352,7 @@ impl<'w> Reporter<'w> {
             learn_from(self.workspace, reported, kind.is_complaint())?;
         }
         Ok(SendResult {
-            records: self.deliver(&lock, &store, queued)?,
+            records: self.deliver(&lock, &reports, queued)?,
             refusals,
         })
     }
@@ -351,7 +361,7 @@ impl<'w> Reporter<'w> {
     pub fn history(&self) -> Result<Vec<Record>> {
         self.workspace
             .existing_store()?
-            .map_or(Ok(Vec::new()), |store| store.reports(&self.key))
+            .map_or(Ok(Vec::new()), |store| Reports(store).all(&self.key))
     }
 
     /// Sends what is in the outbox, or only one report of it.
@@ -367,7 +377,7 @@ impl<'w> Reporter<'w> {
             "no such report is in the outbox"
         );
         Ok(SendResult {
-            records: self.deliver(&lock, &self.workspace.store()?, waiting)?,
+            records: self.deliver(&lock, &self.reports()?, waiting)?,
             ..SendResult::default()
         })
     }
@@ -383,7 +393,7 @@ impl<'w> Reporter<'w> {
             );
         }
         ensure!(
-            self.workspace.store()?.discard_report(&self.key, id)?,
+            self.reports()?.discard(&self.key, id)?,
             "no such report is in the outbox"
         );
         Ok(())
@@ -392,25 +402,25 @@ impl<'w> Reporter<'w> {
     fn deliver(
         &self,
         _outbox: &FileLock,
-        store: &Store,
+        reports: &Reports,
         records: Vec<Record>,
     ) -> Result<Vec<Record>> {
         let mut sender = ReportSender::new(self.workspace, &self.account, self.typed.clone());
         let mut attempted = Vec::new();
         for mut record in records {
-            let Some((recipient, mail)) = store.queued_report(record.id)? else {
+            let Some((recipient, mail)) = reports.queued(record.id)? else {
                 continue;
             };
             // If this process dies now, an earlier failure is no longer why the report waits.
             record.detail = UNFINISHED.into();
-            store.update_report(&record)?;
+            reports.update(&record)?;
             // A server may quote a secret address.
             let hide = |error| format!("{error:#}").replace(&recipient, &record.to);
             (record.state, record.detail) = sender
                 .send(&recipient, &mail)
                 .unwrap_or_else(|error| (State::Waiting, hide(error)));
             record.time = now();
-            store.update_report(&record)?;
+            reports.update(&record)?;
             attempted.push(record);
         }
         Ok(attempted)

@@ -3,7 +3,7 @@
 use crate::{
     config::{Account, Smtp},
     net::{CertificateCheck, Credential, Sasl, Secret, Security, login_advice},
-    report::Mail,
+    store::reports::Mail,
     text,
 };
 use anyhow::{Context, Result, anyhow, bail, ensure};

@@ -6,9 +6,8 @@ use crate::{
     debug_log::{self, Since},
     mailbox::{Mailbox, Role},
     net::Secret,
-    report::Mail,
     session::Session,
-    store::reports::State,
+    store::reports::{Mail, State},
     workspace::Workspace,
 };
 use anyhow::{Context, Result, anyhow};
@@ -42,15 +41,15 @@ impl<'a> ReportSender<'a> {
     /// Returns the report's new state, and the folder if it is a draft.
     pub fn send(&mut self, recipient: &str, mail: &Mail) -> Result<(State, String)> {
         let took = Since::now();
-        let carried = self.submit(recipient, mail);
-        let outcome = match (&carried, &self.transport) {
+        let submitted = self.submit(recipient, mail);
+        let outcome = match (&submitted, &self.transport) {
             (Ok((State::Sent, _)), _) => "sent",
             (Ok(_), _) => "drafted",
             (Err(_), Some(Err(_))) => "found no way out",
             (Err(_), _) => "refused",
         };
         debug_log::note(&[&"report of", &mail.bytes.len(), &"bytes", &outcome, &took]);
-        carried
+        submitted
     }
 
     fn submit(&mut self, recipient: &str, mail: &Mail) -> Result<(State, String)> {

@@ -1,9 +1,7 @@
 //! One report on one message: ARF (RFC 5965 and RFC 6430), or a letter with the message attached.
 
-use super::{
-    Audience, Case, Kind, Mail, ReportEnvelope, ReportOptions, mime, redact::Redactor, wording,
-};
-use crate::{message::Message, text};
+use super::{Audience, Case, Kind, ReportEnvelope, ReportOptions, mime, redact::Redactor, wording};
+use crate::{message::Message, store::reports::Mail, text};
 use anyhow::{Result, ensure};
 use std::net::IpAddr;
 

@@ -1,4 +1,4 @@
-//! Composing reports, and handing them to a mail server.
+//! Composes a report in the form that its recipient accepts. `outbox` sends it.
 
 mod compose;
 mod mime;
@@ -109,12 +109,4 @@ pub struct ReportEnvelope {
     /// `None` if the account has no mail address.
     pub from: Option<Address>,
     pub to: Destination,
-}
-
-/// A finished mail.
-#[derive(Debug, Clone)]
-pub struct Mail {
-    pub bytes: Vec<u8>,
-    /// The same for a server without 8BITMIME, if `bytes` needs that.
-    pub seven_bit: Option<Vec<u8>>,
 }

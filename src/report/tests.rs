@@ -16,10 +16,8 @@ fn case(above: &str, rest: &str) -> Case {
         "{above}Received: from mail.example.net (mail.example.net [IPv6:2001:db8::7])\n\tby mx.example.org (Postfix) with ESMTP id 1\n\
          \tfor <ada.byron@example.org>; Tue, 14 May 2024 10:00:05 +0000\n{rest}"
     );
-    Engine::new(&workspace, None)
-        .unwrap()
-        .case(text.into(), true)
-        .unwrap()
+    let engine = Engine::new(&workspace, None).unwrap();
+    crate::outbox::case(&engine, text.into(), true).unwrap()
 }
 
 fn compose(

@@ -1,4 +1,4 @@
-//! An open mailbox, with the journal and settings that belong to it.
+//! An open mailbox with its store and cache: what both front ends read, change and learn from.
 
 #[cfg(test)]
 mod model_test;
@@ -7,12 +7,12 @@ pub mod training;
 
 use crate::{
     actions::{self, ActionResult, MailAction, Selection},
-    cache::AccountCache,
+    cache::{AccountCache, Scores},
     config::Account,
-    engine::Reader,
+    engine::{Engine, Reader},
     mailbox::{Files, Folder, Id, Imap, Mailbox, Maildir, Role, Throttle, find_folder},
     net::Secret,
-    store::Store,
+    store::{Store, journal::Journal},
     text,
     workspace::Workspace,
 };
@@ -70,7 +70,7 @@ impl Session {
             None => {
                 let mut server = account.server(typed.clone())?;
                 server.throttle = throttle.clone();
-                let cache = AccountCache::new(workspace.cache(), &server);
+                let cache = AccountCache::new(workspace, &server);
                 (cache.around(Imap::new(server)), cache)
             }
         };
@@ -86,7 +86,7 @@ impl Session {
             account: account.clone(),
             typed,
             throttle,
-            reader: workspace.reader()?,
+            reader: Reader::new(workspace)?,
             cache,
             first_folder: None,
         })
@@ -260,42 +260,25 @@ impl Session {
 
     /// Finishes whatever an earlier run was cut off in, and says what became of it.
     pub fn recover(&mut self) -> Result<Vec<String>> {
-        actions::recover(self.mailbox.as_mut(), &self.store, &self.key)
+        actions::recover(self.mailbox.as_mut(), Journal::new(&self.store, &self.key))
     }
 
-    pub fn perform(&mut self, act: &MailAction, selection: &Selection) -> Result<ActionResult> {
-        let outcome = actions::perform(
-            self.mailbox.as_mut(),
-            &self.store,
-            &self.key,
-            act,
-            selection,
-        );
-        self.noting_change(&selection.folder, outcome)
+    pub fn perform(&mut self, action: &MailAction, selection: &Selection) -> Result<ActionResult> {
+        let journal = Journal::new(&self.store, &self.key);
+        let result = actions::perform(self.mailbox.as_mut(), journal, action, selection);
+        self.noting_change(&selection.folder, result)
     }
 
     pub fn undo(&mut self) -> Result<Option<ActionResult>> {
-        let outcome = actions::undo(self.mailbox.as_mut(), &self.store, &self.key)?;
-        if let Some(outcome) = &outcome {
-            self.store.unlearn(outcome.action)?;
-            self.store.forget_released(outcome.action)?;
+        let undone = actions::undo(self.mailbox.as_mut(), Journal::new(&self.store, &self.key))?;
+        if let Some(undone) = &undone {
+            self.store.unlearn(undone.action)?;
         }
-        Ok(outcome)
+        Ok(undone)
     }
-}
 
-impl ActionResult {
-    /// What happened, as a sentence. `act` is `None` for an undo.
-    pub fn describe(&self, act: Option<&MailAction>) -> String {
-        let messages = text::count(self.count, "message");
-        match (act, &self.to) {
-            (None, Some(to)) => format!("Moved {messages} back to {to}."),
-            (None, None) => format!("Took back the marks on {messages}."),
-            (Some(MailAction::Release), Some(to)) => format!("Released {messages} to {to}."),
-            (Some(MailAction::Release), None) => format!("Marked {messages} as not spam."),
-            (Some(MailAction::MarkSpam), None) => format!("Marked {messages} as spam."),
-            (Some(_), Some(to)) => format!("Moved {messages} to {to}."),
-            (Some(_), None) => format!("Marked {messages} for review."),
-        }
+    /// `None` if this folder's scores are not cached.
+    pub fn scores(&self, engine: &Engine, folder: &Folder, validity: u32) -> Option<Scores> {
+        Scores::new(&self.cache, engine, folder, validity)
     }
 }

@@ -77,23 +77,21 @@ impl TrainingBatch {
             _ => self.label,
         }
     }
-}
 
-impl Reader {
     /// Calls `tick` for each message read.
     pub fn learn(
         &self,
+        reader: &Reader,
         mailbox: &mut dyn Mailbox,
         store: &Store,
-        batch: &TrainingBatch,
         learnt: &mut Learnt,
         tick: impl Fn(),
     ) -> Result<()> {
         let study = |entry: &Entry, bytes: Result<Vec<u8>>| {
-            let studied = self.with_message(bytes, |message| {
+            let studied = reader.with_message(bytes, |message| {
                 (
                     Lesson::of(message),
-                    if batch.is_sent {
+                    if self.is_sent {
                         SentMail::of(message)
                     } else {
                         Vec::new()
@@ -101,11 +99,11 @@ impl Reader {
                 )
             });
             studied
-                .map(|(lesson, sent)| ((lesson, batch.label_of(entry)), sent))
+                .map(|(lesson, sent)| ((lesson, self.label_of(entry)), sent))
                 .map_err(|error| format!("cannot read {}: {error:#}", entry.id))
         };
         let (mut lessons, mut sent) = (Vec::new(), Vec::new());
-        let scanned = batches::each(mailbox, &batch.folder, &batch.listing, study, |studied| {
+        let scanned = batches::each(mailbox, &self.folder, &self.listing, study, |studied| {
             tick();
             match studied {
                 Ok((lesson, mail)) => {
@@ -160,13 +158,13 @@ impl Session {
     /// Carries out the action, and learns from it if it is a verdict.
     pub fn perform_and_learn(
         &mut self,
-        act: &MailAction,
+        action: &MailAction,
         selection: &Selection,
     ) -> Result<ActionResult> {
-        let spam = match act {
+        let spam = match action {
             MailAction::Release => false,
             MailAction::MarkSpam => true,
-            _ => return self.perform(act, selection),
+            _ => return self.perform(action, selection),
         };
         // Read first: afterwards the messages have other ids.
         let reader = self.reader.clone();
@@ -187,7 +185,7 @@ impl Session {
             }
             read => read,
         };
-        let mut outcome = self.perform(act, read.as_ref().map_or(selection, |(_, read)| read))?;
+        let mut result = self.perform(action, read.as_ref().map_or(selection, |(_, read)| read))?;
         let learnt = read.and_then(|(studied, _)| {
             let label = Label {
                 spam,
@@ -198,18 +196,18 @@ impl Session {
                 lessons.push((lesson, label));
                 misfired.extend(rules);
             }
-            if outcome.count > 0 {
+            if result.count > 0 {
                 self.store
-                    .record_released(&self.key, outcome.action, &misfired)?;
+                    .record_released(&self.key, result.action, &misfired)?;
             }
-            self.store.learn(&lessons, Some(outcome.action))
+            self.store.learn(&lessons, Some(result.action))
         });
         if let Err(error) = learnt {
-            outcome
+            result
                 .notes
                 .push(format!("Nothing was learnt from it: {error:#}."));
         }
-        Ok(outcome)
+        Ok(result)
     }
 }
 

@@ -42,13 +42,8 @@ pub fn workspace() -> Result<(Workspace, TempDir)> {
     // As set-up would, so that replies and correspondents are known.
     let mut session = Session::for_account(&workspace, workspace.config.account(None)?.1, None)?;
     for batch in session.training_batches()? {
-        session.reader.learn(
-            session.mailbox.as_mut(),
-            &session.store,
-            &batch,
-            &mut Learnt::default(),
-            || (),
-        )?;
+        let (mailbox, learnt) = (session.mailbox.as_mut(), &mut Learnt::default());
+        batch.learn(&session.reader, mailbox, &session.store, learnt, || ())?;
     }
     Ok((workspace, folder))
 }

@@ -1,19 +1,16 @@
 //! The journal: what is about to be done to a mailbox, and what can still be undone.
 
-use std::fs::{File, TryLockError};
-
-use anyhow::{Context, Result};
+use anyhow::Result;
 use rusqlite::types::{FromSql, FromSqlResult, ToSql, ToSqlOutput, ValueRef};
-use rusqlite::{OptionalExtension, Row, params};
-use xxhash_rust::xxh3::xxh3_64;
+use rusqlite::{Connection, OptionalExtension, Row, params};
 
-use super::{Store, open_private};
+use super::Store;
 use crate::mailbox::{Checkpoint, Digest, Id};
 
 /// How many actions of one account can be undone.
 const DEPTH: u32 = 1000;
 /// How long a server is given to carry out a command whose connection has died.
-const SHELF_SECONDS: u32 = 3600;
+const SHELVED_SECONDS: u32 = 3600;
 
 /// Messages that go from one folder to another and have flags changed there.
 #[derive(Debug, Clone)]
@@ -46,45 +43,34 @@ impl JournalEntry {
     }
 }
 
-/// The sole right to change an account. The system releases it if the process dies.
-pub struct AccountLock(Option<File>);
-
-impl Drop for AccountLock {
-    fn drop(&mut self) {
-        // Closing is not enough while a child that is being started shares the descriptor.
-        if let Some(file) = &self.0 {
-            file.unlock().ok();
-        }
-    }
+/// One account's part of the journal.
+#[derive(Clone, Copy)]
+pub struct Journal<'s> {
+    pub store: &'s Store,
+    pub account: &'s str,
+    connection: &'s Connection,
 }
 
-impl Store {
-    /// None while another process or thread holds the lock.
-    pub fn try_lock_account(&self, account: &str) -> Result<Option<AccountLock>> {
-        let Some(directory) = &self.directory else {
-            return Ok(Some(AccountLock(None)));
-        };
-        let path = directory.join(format!("account-{:016x}.lock", xxh3_64(account.as_bytes())));
-        let failure = || format!("cannot lock {}", path.display());
-        let file = open_private(&path).with_context(failure)?;
-        match file.try_lock() {
-            Ok(()) => Ok(Some(AccountLock(Some(file)))),
-            Err(TryLockError::WouldBlock) => Ok(None),
-            Err(TryLockError::Error(error)) => Err(error).with_context(failure),
+impl<'s> Journal<'s> {
+    pub fn new(store: &'s Store, account: &'s str) -> Self {
+        Self {
+            store,
+            account,
+            connection: &store.connection,
         }
     }
 
     /// Records an action as pending, and gives it its id.
-    pub fn begin_action(&self, account: &str, action: &mut JournalEntry) -> Result<()> {
-        let transaction = self.transaction()?;
+    pub fn begin(&self, entry: &mut JournalEntry) -> Result<()> {
+        let transaction = self.store.transaction()?;
         transaction.execute(
             "INSERT INTO actions (account, undoes, source, source_validity, target, target_validity, target_cursor)
              VALUES (?, ?, ?, ?, ?, ?, ?)",
-            params![account, action.undoes, action.source, action.source_validity, action.target, action.checkpoint.validity, action.checkpoint.cursor],
+            params![self.account, entry.undoes, entry.source, entry.source_validity, entry.target, entry.checkpoint.validity, entry.checkpoint.cursor],
         )?;
-        action.id = transaction.last_insert_rowid();
-        self.write_items(action)?;
-        if !action.is_in_place() {
+        entry.id = transaction.last_insert_rowid();
+        self.write_items(entry)?;
+        if !entry.is_in_place() {
             // A shelved move must not take this one's copies for its own.
             transaction.execute(
                 "DELETE FROM actions WHERE account = ?1 AND pending = 2 AND EXISTS (
@@ -92,21 +78,21 @@ impl Store {
                      AND coalesce(digest, fingerprint) IN (
                          SELECT digest FROM action_items WHERE action = ?2
                          UNION SELECT fingerprint FROM action_items WHERE action = ?2))",
-                params![account, action.id],
+                params![self.account, entry.id],
             )?;
         }
         transaction.execute(
             "DELETE FROM actions WHERE id IN
              (SELECT id FROM actions WHERE account = ? AND pending = 0 ORDER BY id DESC LIMIT -1 OFFSET ?)",
-            params![account, DEPTH],
+            params![self.account, DEPTH],
         )?;
         Ok(transaction.commit()?)
     }
 
     /// Records where the messages of a pending action have arrived.
-    pub fn record_progress(&self, action: &JournalEntry) -> Result<()> {
-        let transaction = self.transaction()?;
-        self.write_items(action)?;
+    pub fn record_progress(&self, entry: &JournalEntry) -> Result<()> {
+        let transaction = self.store.transaction()?;
+        self.write_items(entry)?;
         Ok(transaction.commit()?)
     }
 
@@ -119,54 +105,51 @@ impl Store {
     }
 
     /// Sets aside a move of which nothing has arrived, or forgets it if it has waited long enough.
-    pub fn shelve_action(&self, action: i64) -> Result<()> {
-        let transaction = self.transaction()?;
+    pub fn shelve(&self, action: i64) -> Result<()> {
+        let transaction = self.store.transaction()?;
         transaction.execute(
             "UPDATE actions SET pending = 2, shelved = coalesce(shelved, unixepoch()) WHERE id = ?",
             [action],
         )?;
         transaction.execute(
             "DELETE FROM actions WHERE id = ? AND shelved < unixepoch() - ?",
-            params![action, SHELF_SECONDS],
+            params![action, SHELVED_SECONDS],
         )?;
         Ok(transaction.commit()?)
     }
 
     /// Makes a shelved action pending again.
-    pub fn reopen_action(&self, action: i64) -> Result<()> {
+    pub fn reopen(&self, action: i64) -> Result<()> {
         self.connection
             .execute("UPDATE actions SET pending = 1 WHERE id = ?", [action])?;
         Ok(())
     }
 
-    pub fn shelved_actions(&self, account: &str) -> Result<Vec<JournalEntry>> {
-        self.actions(
-            "SELECT * FROM actions WHERE account = ? AND pending = 2",
-            account,
-        )
+    pub fn shelved(&self) -> Result<Vec<JournalEntry>> {
+        self.entries("pending = 2")
     }
 
     /// Closes an action, keeping only the messages that arrived. An undo leaves no trace of itself
     /// or of what it took back.
-    pub fn finish_action(&self, action: &JournalEntry) -> Result<()> {
-        let transaction = self.transaction()?;
-        match action.undoes {
+    pub fn finish(&self, entry: &JournalEntry) -> Result<()> {
+        let transaction = self.store.transaction()?;
+        match entry.undoes {
             Some(undone) => {
-                self.take_back(undone, action)?;
-                self.forget_action(action.id)?;
+                self.take_back(undone, entry)?;
+                self.forget(entry.id)?;
             }
             None => {
-                self.write_items(action)?;
+                self.write_items(entry)?;
                 transaction.execute(
                     "DELETE FROM action_items WHERE action = ? AND target_id IS NULL",
-                    [action.id],
+                    [entry.id],
                 )?;
-                transaction.execute("UPDATE actions SET pending = 0 WHERE id = ?", [action.id])?;
+                transaction.execute("UPDATE actions SET pending = 0 WHERE id = ?", [entry.id])?;
             }
         }
         transaction.execute(
             "DELETE FROM actions WHERE id = ?1 AND NOT EXISTS (SELECT 1 FROM action_items WHERE action = ?1)",
-            [action.undoes.unwrap_or(action.id)],
+            [entry.undoes.unwrap_or(entry.id)],
         )?;
         Ok(transaction.commit()?)
     }
@@ -200,45 +183,28 @@ impl Store {
         Ok(())
     }
 
-    pub fn forget_action(&self, action: i64) -> Result<()> {
+    pub fn forget(&self, action: i64) -> Result<()> {
         self.connection
             .execute("DELETE FROM actions WHERE id = ?", [action])?;
         Ok(())
     }
 
     /// The oldest action that was begun and not finished.
-    pub fn pending_action(&self, account: &str) -> Result<Option<JournalEntry>> {
-        self.action(
-            "SELECT * FROM actions WHERE account = ? AND pending = 1 ORDER BY id LIMIT 1",
-            account,
-        )
+    pub fn pending(&self) -> Result<Option<JournalEntry>> {
+        Ok(self.entries("pending = 1 ORDER BY id LIMIT 1")?.pop())
     }
 
-    pub fn last_action(&self, account: &str) -> Result<Option<JournalEntry>> {
-        self.action(
-            "SELECT * FROM actions WHERE account = ? AND pending = 0 ORDER BY id DESC LIMIT 1",
-            account,
-        )
+    pub fn last(&self) -> Result<Option<JournalEntry>> {
+        Ok(self.entries("pending = 0 ORDER BY id DESC LIMIT 1")?.pop())
     }
 
-    pub fn last_undoable_account(&self) -> Result<Option<String>> {
-        let query = "SELECT account FROM actions ORDER BY pending = 2, id DESC LIMIT 1";
-        Ok(self
-            .connection
-            .query_row(query, [], |row| row.get(0))
-            .optional()?)
-    }
-
-    fn action(&self, query: &str, account: &str) -> Result<Option<JournalEntry>> {
-        Ok(self.actions(query, account)?.pop())
-    }
-
-    fn actions(&self, query: &str, account: &str) -> Result<Vec<JournalEntry>> {
-        let mut query = self.connection.prepare(query)?;
+    fn entries(&self, condition: &str) -> Result<Vec<JournalEntry>> {
+        let query = format!("SELECT * FROM actions WHERE account = ? AND {condition}");
+        let mut query = self.connection.prepare(&query)?;
         let mut items = self
             .connection
             .prepare_cached("SELECT * FROM action_items WHERE action = ? ORDER BY source_id")?;
-        let actions = query.query_map([account], |row| {
+        let entries = query.query_map([self.account], |row| {
             let id = row.get("id")?;
             Ok(JournalEntry {
                 id,
@@ -255,18 +221,18 @@ impl Store {
                     .collect::<Result<_, _>>()?,
             })
         })?;
-        Ok(actions.collect::<Result<_, _>>()?)
+        Ok(entries.collect::<Result<_, _>>()?)
     }
 
-    fn write_items(&self, action: &JournalEntry) -> Result<()> {
+    fn write_items(&self, entry: &JournalEntry) -> Result<()> {
         self.connection
-            .execute("DELETE FROM action_items WHERE action = ?", [action.id])?;
+            .execute("DELETE FROM action_items WHERE action = ?", [entry.id])?;
         let mut insert = self
             .connection
             .prepare("INSERT INTO action_items VALUES (?, ?, ?, ?, ?, ?, ?)")?;
-        for item in &action.items {
+        for item in &entry.items {
             insert.execute(params![
-                action.id,
+                entry.id,
                 item.source_id,
                 item.target_id,
                 item.fingerprint.cast_signed(),

@@ -1,8 +1,9 @@
-//! Lessons, the verdicts on them, and the model trained from both.
+//! What the user has taught: lessons, the verdicts on them, the model trained from both, and the rules that misfired.
 
 use super::Store;
 use crate::learn::{Label, LabelSource, Lesson, Model, SentMail};
 use anyhow::Result;
+use rusqlite::OptionalExtension;
 
 /// Of each kind, the newest this many are trained on. It keeps retraining quick.
 const MAX_LESSONS: usize = 10_000;
@@ -67,11 +68,44 @@ impl Store {
     /// Takes back what an action taught.
     pub fn unlearn(&self, action: i64) -> Result<()> {
         let transaction = self.transaction()?;
+        transaction.execute("DELETE FROM released_rules WHERE action = ?", [action])?;
         let taught = transaction.execute("DELETE FROM verdicts WHERE action = ?", [action])? > 0;
         if taught {
             transaction.execute_batch("DELETE FROM lessons WHERE digest NOT IN (SELECT digest FROM verdicts); DELETE FROM model")?;
         }
         Ok(transaction.commit()?)
+    }
+
+    /// `rules` names a rule of the gateway once for each released message that it hit.
+    pub fn record_released(&self, account: &str, action: i64, rules: &[String]) -> Result<()> {
+        let transaction = self.transaction()?;
+        for rule in rules {
+            self.connection
+                .prepare_cached(
+                    "INSERT INTO released_rules VALUES (?, ?, ?, 1)
+                     ON CONFLICT DO UPDATE SET messages = messages + 1",
+                )?
+                .execute((action, account, rule))?;
+        }
+        Ok(transaction.commit()?)
+    }
+
+    /// Each rule with the number of released messages that it hit, commonest first.
+    pub fn released_rules(&self, account: &str) -> Result<Vec<(String, usize)>> {
+        let mut query = self.connection.prepare(
+            "SELECT rule, sum(messages) FROM released_rules WHERE account = ?
+             GROUP BY rule ORDER BY 2 DESC, rule",
+        )?;
+        let rules = query.query_map([account], |row| Ok((row.get(0)?, row.get(1)?)))?;
+        Ok(rules.collect::<Result<_, _>>()?)
+    }
+
+    /// Whether the user's own last word on a message is that it is wanted.
+    pub fn is_released(&self, digest: u64) -> Result<bool> {
+        let query =
+            "SELECT spam FROM verdicts WHERE digest = ? AND by_user ORDER BY id DESC LIMIT 1";
+        let spam = (self.connection).query_row(query, [digest.cast_signed()], |row| row.get(0));
+        Ok(spam.optional()? == Some(false))
     }
 
     pub fn note_sent(&self, sent: &[SentMail]) -> Result<()> {

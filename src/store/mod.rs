@@ -1,8 +1,7 @@
-//! SQLite: the journal and whatever else outlives a run.
+//! What outlives a run, in SQLite: the journal, lessons, sender lists and reports.
 
 pub mod journal;
 mod lessons;
-mod released;
 pub mod reports;
 mod senders;
 mod shown;
@@ -11,18 +10,30 @@ mod watched;
 pub use shown::{Earlier, Shown};
 pub use watched::WatchedMessage;
 
-use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use rusqlite::{Connection, ErrorCode, OptionalExtension, Transaction, TransactionBehavior};
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::{lock::FileLock, private};
 
 /// Applied in order. A store's `user_version` counts those that it has had.
 const MIGRATIONS: &[&str] = &[include_str!("schema.sql"), include_str!("schema-2.sql")];
 pub const FILE_NAME: &str = "whyspam.db";
 const BUSY_TIMEOUT: Duration = Duration::from_secs(10);
+const LOCK_PATIENCE: Duration = Duration::from_secs(20);
+
+/// Another process has held the account for too long.
+#[derive(Debug, thiserror::Error)]
+#[error("{}; try again when it has finished", Self::CAUSE)]
+pub struct Busy;
+
+impl Busy {
+    pub const CAUSE: &str = "another whyspam is changing this account";
+}
 
 pub struct Store {
     connection: Connection,
@@ -109,6 +120,25 @@ impl Store {
         Transaction::new_unchecked(&self.connection, TransactionBehavior::Immediate)
     }
 
+    /// The sole right to change an account, or whatever else `key` names. A store in memory needs no lock.
+    pub fn lock(&self, key: &str) -> Result<Option<FileLock>> {
+        self.lock_within(key, LOCK_PATIENCE)
+    }
+
+    pub fn lock_within(&self, key: &str, patience: Duration) -> Result<Option<FileLock>> {
+        let name = format!("account-{:016x}", xxh3_64(key.as_bytes()));
+        let take = |folder| Ok(FileLock::within(folder, &name, patience)?.ok_or(Busy)?);
+        self.directory.as_deref().map(take).transpose()
+    }
+
+    pub fn last_undoable_account(&self) -> Result<Option<String>> {
+        let query = "SELECT account FROM actions ORDER BY pending = 2, id DESC LIMIT 1";
+        Ok(self
+            .connection
+            .query_row(query, [], |row| row.get(0))
+            .optional()?)
+    }
+
     pub fn setting(&self, key: &str) -> Result<Option<String>> {
         let query = "SELECT value FROM settings WHERE key = ?";
         Ok(self
@@ -126,20 +156,13 @@ impl Store {
 
 /// Makes a database's folder and file, for this user alone, where they are missing.
 pub fn create_private(directory: &Path, name: &str) -> io::Result<PathBuf> {
-    crate::private::create_folder(directory)?;
+    private::create_folder(directory)?;
     let path = directory.join(name);
     // Closing a file drops the process's POSIX locks on it, so an existing one is left to SQLite.
     if !path.exists() {
-        open_private(&path)?;
+        private::open_file(&path)?;
     }
     Ok(path)
-}
-
-fn open_private(path: &Path) -> io::Result<File> {
-    let mut options = File::options();
-    #[cfg(unix)]
-    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-    options.write(true).create(true).truncate(false).open(path)
 }
 
 #[cfg(test)]
@@ -183,7 +206,12 @@ mod tests {
         )
         .unwrap();
         let store = Store::open(directory.path()).unwrap();
-        let item = store.last_action("a").unwrap().unwrap().items.remove(0);
+        let item = journal::Journal::new(&store, "a")
+            .last()
+            .unwrap()
+            .unwrap()
+            .items
+            .remove(0);
         assert_eq!((item.fingerprint, item.digest), (77, None));
         assert_eq!(item.added, ["$NotJunk"]);
         assert_eq!(store.shown("a", "Junk", &item.source_id).unwrap(), None);

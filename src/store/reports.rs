@@ -1,9 +1,16 @@
 //! The history of reports, and the outbox. A report is written here before any server hears of it.
 
 use super::Store;
-use crate::report::Mail;
 use anyhow::Result;
 use rusqlite::OptionalExtension;
+
+/// A finished mail.
+#[derive(Debug, Clone)]
+pub struct Mail {
+    pub bytes: Vec<u8>,
+    /// The same for a server without 8BITMIME, if `bytes` needs that.
+    pub seven_bit: Option<Vec<u8>>,
+}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -39,10 +46,13 @@ pub struct Record {
     pub detail: String,
 }
 
-impl Store {
+/// The reports in a store.
+pub struct Reports(pub Store);
+
+impl Reports {
     /// Newest first.
-    pub fn reports(&self, account: &str) -> Result<Vec<Record>> {
-        let mut query = self.connection.prepare(
+    pub fn all(&self, account: &str) -> Result<Vec<Record>> {
+        let mut query = self.0.connection.prepare(
             "SELECT id, kind, digest, title, destination, time, state, detail FROM reports WHERE account = ? ORDER BY id DESC",
         )?;
         let records = query.query_map([account], |row| {
@@ -65,14 +75,14 @@ impl Store {
     }
 
     /// Puts a report in the outbox, in place of the same one still waiting there, and returns its id.
-    pub fn queue_report(
+    pub fn queue(
         &self,
         account: &str,
         record: &Record,
         recipient: &str,
         mail: &Mail,
     ) -> Result<i64> {
-        let (transaction, digest) = (self.transaction()?, record.digest as i64);
+        let (transaction, digest) = (self.0.transaction()?, record.digest as i64);
         transaction.execute(
             "DELETE FROM reports WHERE account = ? AND kind = ? AND digest = ? AND destination = ? AND state = 'waiting'",
             (account, &record.kind, digest, &record.to),
@@ -99,9 +109,9 @@ impl Store {
     }
 
     /// The recipient and the mail, if the report is still waiting.
-    pub fn queued_report(&self, id: i64) -> Result<Option<(String, Mail)>> {
+    pub fn queued(&self, id: i64) -> Result<Option<(String, Mail)>> {
         let query = "SELECT recipient, mail, seven_bit FROM outbox WHERE report = ?";
-        let found = self.connection.query_row(query, [id], |row| {
+        let found = self.0.connection.query_row(query, [id], |row| {
             Ok((
                 row.get(0)?,
                 Mail {
@@ -114,8 +124,8 @@ impl Store {
     }
 
     /// Writes down how an attempt ended.
-    pub fn update_report(&self, record: &Record) -> Result<()> {
-        let transaction = self.transaction()?;
+    pub fn update(&self, record: &Record) -> Result<()> {
+        let transaction = self.0.transaction()?;
         transaction.execute(
             "UPDATE reports SET state = ?, detail = ?, time = ? WHERE id = ?",
             (record.state.word(), &record.detail, record.time, record.id),
@@ -127,8 +137,8 @@ impl Store {
     }
 
     /// False if no such report is waiting.
-    pub fn discard_report(&self, account: &str, id: i64) -> Result<bool> {
+    pub fn discard(&self, account: &str, id: i64) -> Result<bool> {
         let query = "DELETE FROM reports WHERE account = ? AND id = ? AND state = 'waiting'";
-        Ok(self.connection.execute(query, (account, id))? > 0)
+        Ok(self.0.connection.execute(query, (account, id))? > 0)
     }
 }

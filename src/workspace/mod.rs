@@ -1,17 +1,16 @@
-//! One user's config, data files and store.
+//! Opens one user's config, data files and store, and saves their corrections.
 
 pub mod corrections;
 
 use crate::{
-    assets::Assets,
-    cache::database::Cache,
+    assets::{Assets, DataFile},
     config::{Config, Home},
     dns::Resolver,
+    net::Secret,
     spamassassin::Installed,
     store::Store,
 };
-use anyhow::Result;
-
+use anyhow::{Context, Result};
 use std::sync::{Arc, OnceLock};
 
 #[derive(Clone)]
@@ -20,7 +19,7 @@ pub struct Workspace {
     pub config: Config,
     pub assets: Assets,
     pub installed: Arc<Installed>,
-    pub resolver: Arc<OnceLock<Arc<Resolver>>>,
+    resolver: Arc<OnceLock<Arc<Resolver>>>,
 }
 
 impl Workspace {
@@ -50,11 +49,34 @@ impl Workspace {
         Store::open(&self.home.data)
     }
 
-    pub fn cache(&self) -> Cache {
-        Cache::new(
-            &self.home.cache,
-            self.config.cache.max_mb.saturating_mul(1_000_000),
-        )
+    /// One for the run, so that answers, refusals and allowances outlive a change of profile.
+    pub fn resolver(&self) -> Result<Arc<Resolver>> {
+        if let Some(resolver) = self.resolver.get() {
+            return Ok(resolver.clone());
+        }
+        let settings = &self.config.dns;
+        let path = settings
+            .records_file
+            .as_ref()
+            .map(|path| self.home.resolve(path));
+        let read = |path: std::path::PathBuf| {
+            DataFile::read(&path)?
+                .with_context(|| format!("the records_file {} does not exist", path.display()))
+        };
+        let command = settings
+            .spamhaus_key_command
+            .as_ref()
+            .filter(|_| settings.enabled);
+        let key = command
+            .map(|command| Secret::from_command("spamhaus_key_command", command))
+            .transpose()?;
+        let resolver = Resolver::new(
+            settings,
+            key.as_ref().map(Secret::expose),
+            path.map(read).transpose()?.as_ref(),
+            &self.assets,
+        )?;
+        Ok(self.resolver.get_or_init(|| resolver.into()).clone())
     }
 
     /// For reading only: explaining a file should leave nothing behind on a machine that has no store.

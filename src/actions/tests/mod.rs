@@ -6,6 +6,7 @@ use self::unreliable::Unreliable;
 use super::*;
 use crate::mailbox::testing::{Dovecot, Options, contents, failure, message};
 use crate::mailbox::{Files, Maildir};
+use crate::store::Store;
 
 const ACCOUNT: &str = "test";
 /// Two are identical, and all look alike until their bodies are read.
@@ -108,25 +109,30 @@ impl Fixture {
         }
     }
 
-    fn perform(&mut self, act: &MailAction, selection: &Selection) -> Result<ActionResult> {
+    fn perform(&mut self, action: &MailAction, selection: &Selection) -> Result<ActionResult> {
         let store = self.store();
-        perform(&mut self.mailbox, &store, ACCOUNT, act, selection)
+        perform(
+            &mut self.mailbox,
+            Journal::new(&store, ACCOUNT),
+            action,
+            selection,
+        )
     }
 
-    fn perform_on_all(&mut self, act: &MailAction, folder: &str) -> Result<ActionResult> {
+    fn perform_on_all(&mut self, action: &MailAction, folder: &str) -> Result<ActionResult> {
         let selection = self.select(folder, |_| true);
-        self.perform(act, &selection)
+        self.perform(action, &selection)
     }
 
     fn undo(&mut self) -> Result<Option<ActionResult>> {
         let store = self.store();
-        undo(&mut self.mailbox, &store, ACCOUNT)
+        undo(&mut self.mailbox, Journal::new(&store, ACCOUNT))
     }
 
     fn recover(&mut self) -> Vec<String> {
         self.mailbox.moments_left = None;
         let store = self.store();
-        recover(&mut self.mailbox, &store, ACCOUNT).unwrap()
+        recover(&mut self.mailbox, Journal::new(&store, ACCOUNT)).unwrap()
     }
 
     fn snapshot(&mut self) -> Snapshot {
@@ -157,7 +163,7 @@ fn to(folder: &str) -> MailAction {
 fn each_act_has_its_effect(fixture: &mut Fixture) {
     let before = fixture.snapshot();
     let mut from = "Junk";
-    for (act, folder, marks, cleared) in [
+    for (action, folder, marks, cleared) in [
         (
             MailAction::MarkForReview,
             "Junk",
@@ -170,7 +176,7 @@ fn each_act_has_its_effect(fixture: &mut Fixture) {
         (MailAction::MarkSpam, "Junk", &["$Junk"], "$NotJunk"),
         (MailAction::Trash, "Trash", &["$Junk"], "$NotJunk"),
     ] {
-        let outcome = fixture.perform_on_all(&act, from).unwrap();
+        let outcome = fixture.perform_on_all(&action, from).unwrap();
         assert_eq!(
             (outcome.count, outcome.to.as_deref()),
             (5, (folder != from).then_some(folder))
@@ -179,7 +185,7 @@ fn each_act_has_its_effect(fixture: &mut Fixture) {
             assert_eq!(place, folder);
             assert!(
                 marks.iter().all(|mark| has_flag(&flags, mark)) && !has_flag(&flags, cleared),
-                "{act:?} left {flags:?}"
+                "{action:?} left {flags:?}"
             );
         }
         assert_eq!(outcome.from, from);
@@ -325,8 +331,7 @@ fn a_refused_move_changes_nothing() {
     assert_eq!(fixture.store().last_undoable_account().unwrap(), None);
     let read_only = perform(
         &mut Files::open(&[]),
-        &Store::in_memory().unwrap(),
-        ACCOUNT,
+        Journal::new(&Store::in_memory().unwrap(), ACCOUNT),
         &MailAction::Trash,
         &selection,
     );
@@ -368,7 +373,7 @@ fn an_action_in_progress_elsewhere_is_left_alone() {
             .perform_on_all(&MailAction::Release, "Junk")
             .is_err()
     );
-    let lock = fixture.store().try_lock_account(ACCOUNT).unwrap().unwrap();
+    let lock = fixture.store().lock(ACCOUNT).unwrap().unwrap();
     assert!(fixture.recover().is_empty());
     drop(lock);
     assert_eq!(

@@ -3,7 +3,7 @@
 use anyhow::{Result, ensure};
 
 use crate::mailbox::{
-    Checkpoint, Digest, Disconnected, Folder, Id, Listing, Mailbox, Trace, Transfer,
+    Checkpoint, Digest, Disconnected, Folder, Id, Listing, Mailbox, Trace, Transfer, forward,
 };
 
 pub struct Unreliable {
@@ -33,20 +33,14 @@ impl Unreliable {
 }
 
 impl Mailbox for Unreliable {
-    fn folders(&mut self) -> Result<Vec<Folder>> {
-        self.inner.folders()
-    }
-
-    fn list(&mut self, folder: &str) -> Result<Listing> {
-        self.inner.list(folder)
-    }
-
-    fn fetch(&mut self, folder: &str, validity: u32, ids: &[Id]) -> Result<Vec<Result<Vec<u8>>>> {
-        self.inner.fetch(folder, validity, ids)
-    }
-
-    fn digests(&mut self, folder: &str, validity: u32, ids: &[Id]) -> Result<Vec<Option<Digest>>> {
-        self.inner.digests(folder, validity, ids)
+    forward! { inner:
+        fn folders() -> Vec<Folder>;
+        fn list(folder: &str) -> Listing;
+        fn fetch(folder: &str, validity: u32, ids: &[Id]) -> Vec<Result<Vec<u8>>>;
+        fn digests(folder: &str, validity: u32, ids: &[Id]) -> Vec<Option<Digest>>;
+        fn trace(folder: &str, validity: u32, ids: &[Id]) -> Vec<Trace>;
+        fn checkpoint(folder: &str) -> Checkpoint;
+        fn arrivals(folder: &str, since: Checkpoint) -> Vec<Trace>;
     }
 
     fn is_read_only(&self) -> bool {
@@ -55,18 +49,6 @@ impl Mailbox for Unreliable {
 
     fn create_folder(&mut self, name: &str) -> Result<String> {
         self.change(|inner| inner.create_folder(name))
-    }
-
-    fn trace(&mut self, folder: &str, validity: u32, ids: &[Id]) -> Result<Vec<Trace>> {
-        self.inner.trace(folder, validity, ids)
-    }
-
-    fn checkpoint(&mut self, folder: &str) -> Result<Checkpoint> {
-        self.inner.checkpoint(folder)
-    }
-
-    fn arrivals(&mut self, folder: &str, since: Checkpoint) -> Result<Vec<Trace>> {
-        self.inner.arrivals(folder, since)
     }
 
     fn transfer(

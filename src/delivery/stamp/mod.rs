@@ -19,56 +19,54 @@ const LINE_LENGTH: usize = 78;
 /// Bytes of the parsed message, and what replaces them. Line ends are written as LF.
 type Edit = (Range<usize>, Vec<u8>);
 
-impl Engine {
-    /// ALERT and BOUNCE leave their notice in the folder `drafts`. Nothing is ever sent.
-    pub fn stamp(&self, input: &[u8], drafts: &Path) -> Result<Vec<u8>> {
-        anyhow::ensure!(
-            input.len() <= MAX_MESSAGE_BYTES,
-            "it is over the limit of 100 MB"
-        );
-        let explanation = self.explain(input.to_vec(), false)?;
-        catch_panic(|| {
-            let mut fields = headers::of(&explanation);
-            let actions = &explanation.local.band().actions;
-            if actions
-                .iter()
-                .any(|action| matches!(action, BandAction::Alert | BandAction::Bounce))
-                && let Some(name) =
-                    notice::draft(&explanation, drafts).context("cannot save the notice")?
-            {
-                fields.push(("X-Whyspam-Draft".into(), name));
-            }
-            let stamp: String = fields
-                .iter()
-                .map(|(name, value)| folded(name, value))
-                .collect();
-            // Input that had to be mended before it could be read gets its headers and no other change.
-            let Some(prefix) = input.strip_suffix(explanation.message.raw.as_slice()) else {
-                let separator = input
-                    .split_inclusive(|&byte| byte == b'\n')
-                    .next()
-                    .filter(|line| line.starts_with(b"From "))
-                    .map_or(0, <[u8]>::len);
-                // Above a title line, they would be read as part of the title.
-                let first_header = explanation
-                    .message
-                    .raw
-                    .split_inclusive(|&byte| byte == b'\n')
-                    .next()
-                    .unwrap_or_default();
-                let place = memchr::memmem::find_iter(input, first_header)
-                    .find(|&at| at == 0 || input[at - 1] == b'\n')
-                    .unwrap_or(separator);
-                anyhow::ensure!(
-                    !input.iter().take(4).any(|&byte| byte == 0 || byte >= 0xfe),
-                    "it is not in a form that mail travels in"
-                );
-                return Ok(apply(input, vec![(place..place, stamp.into())]));
-            };
-            let edits = [vec![(0..0, stamp.into_bytes())], edits(&explanation)].concat();
-            Ok([prefix, &apply(&explanation.message.raw, edits)].concat())
-        })
-    }
+/// ALERT and BOUNCE leave their notice in the folder `drafts`. Nothing is ever sent.
+pub fn stamp(engine: &Engine, input: &[u8], drafts: &Path) -> Result<Vec<u8>> {
+    anyhow::ensure!(
+        input.len() <= MAX_MESSAGE_BYTES,
+        "it is over the limit of 100 MB"
+    );
+    let explanation = engine.explain(input.to_vec(), false)?;
+    catch_panic(|| {
+        let mut fields = headers::of(&explanation);
+        let actions = &explanation.local.band().actions;
+        if actions
+            .iter()
+            .any(|action| matches!(action, BandAction::Alert | BandAction::Bounce))
+            && let Some(name) =
+                notice::draft(&explanation, drafts).context("cannot save the notice")?
+        {
+            fields.push(("X-Whyspam-Draft".into(), name));
+        }
+        let stamp: String = fields
+            .iter()
+            .map(|(name, value)| folded(name, value))
+            .collect();
+        // Input that had to be mended before it could be read gets its headers and no other change.
+        let Some(prefix) = input.strip_suffix(explanation.message.raw.as_slice()) else {
+            let separator = input
+                .split_inclusive(|&byte| byte == b'\n')
+                .next()
+                .filter(|line| line.starts_with(b"From "))
+                .map_or(0, <[u8]>::len);
+            // Above a title line, they would be read as part of the title.
+            let first_header = explanation
+                .message
+                .raw
+                .split_inclusive(|&byte| byte == b'\n')
+                .next()
+                .unwrap_or_default();
+            let place = memchr::memmem::find_iter(input, first_header)
+                .find(|&at| at == 0 || input[at - 1] == b'\n')
+                .unwrap_or(separator);
+            anyhow::ensure!(
+                !input.iter().take(4).any(|&byte| byte == 0 || byte >= 0xfe),
+                "it is not in a form that mail travels in"
+            );
+            return Ok(apply(input, vec![(place..place, stamp.into())]));
+        };
+        let edits = [vec![(0..0, stamp.into_bytes())], edits(&explanation)].concat();
+        Ok([prefix, &apply(&explanation.message.raw, edits)].concat())
+    })
 }
 
 fn edits(explanation: &Explanation) -> Vec<Edit> {

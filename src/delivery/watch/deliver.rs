@@ -2,7 +2,7 @@
 
 use super::Watcher;
 use crate::{
-    actions::{self, MailAction, Selection},
+    actions::{MailAction, Selection},
     config::DeliveryAction,
     delivery::rules::{self, RuleMatch},
     explain::Explanation,
@@ -11,7 +11,7 @@ use crate::{
         DELETED, Digest, Disconnected, Entry, Folder, Id, Renumbered, Role, Unavailable,
         find_folder, has_flag,
     },
-    store::WatchedMessage,
+    store::{Busy, WatchedMessage},
 };
 use anyhow::Result;
 use xxhash_rust::xxh3::xxh3_64;
@@ -40,7 +40,7 @@ pub struct Step {
 pub fn stops_the_round(error: &anyhow::Error) -> bool {
     error.is::<Disconnected>()
         || error.is::<Renumbered>()
-        || error.is::<actions::Busy>()
+        || error.is::<Busy>()
         || error.is::<rusqlite::Error>()
 }
 
@@ -77,20 +77,24 @@ impl Watcher<'_> {
             spared: None,
             notes: Vec::new(),
         };
-        let acts: Vec<MailAction> = delivery.steps.iter().filter_map(Step::act).collect();
-        if acts.is_empty() {
+        let actions: Vec<MailAction> = delivery
+            .steps
+            .iter()
+            .filter_map(Step::mail_action)
+            .collect();
+        if actions.is_empty() {
             return Ok(delivery);
         }
         let account = self.session.key.clone();
-        let seen = WatchedMessage {
+        let watched = WatchedMessage {
             account: &account,
             folder: &folder.name,
             validity,
             id: &entry.id,
-            hash: xxh3_64(&message.raw),
+            hash: xxh3_64(&message.raw).cast_signed(),
             arrived: entry.arrived,
         };
-        delivery.spared = self.reason_to_spare(&seen, entry, learn::digest(message))?;
+        delivery.spared = self.reason_to_spare(&watched, entry, learn::digest(message))?;
         if delivery.spared.is_some() {
             delivery.steps.clear();
         } else if self.options.apply {
@@ -102,21 +106,19 @@ impl Watcher<'_> {
                     .map(|digest| (entry.id.clone(), digest))
                     .collect(),
             };
-            self.session.store.record_delivery(&seen, None)?;
-            for act in acts {
+            watched.record(&self.session.store, None)?;
+            for action in actions {
                 // Not `perform_and_learn`: these are not the user's verdicts, and teach nothing.
-                let outcome = self.session.perform(&act, &selection);
-                if let Err(error) = &outcome
+                let result = self.session.perform(&action, &selection);
+                if let Err(error) = &result
                     && (error.is::<Renumbered>() || error.is::<Unavailable>())
                 {
                     // It never left, so under another id it must not count as put back.
-                    self.session.store.forget_delivery(&seen)?;
+                    watched.forget(&self.session.store)?;
                 }
-                let outcome = outcome?;
-                self.session
-                    .store
-                    .record_delivery(&seen, Some(outcome.action))?;
-                delivery.notes.extend(outcome.notes);
+                let result = result?;
+                watched.record(&self.session.store, Some(result.action))?;
+                delivery.notes.extend(result.notes);
             }
         }
         Ok(delivery)
@@ -137,17 +139,21 @@ impl Watcher<'_> {
 
     fn reason_to_spare(
         &mut self,
-        seen: &WatchedMessage,
+        watched: &WatchedMessage,
         entry: &Entry,
         digest: u64,
     ) -> Result<Option<&'static str>> {
         let (mailbox, store) = (&mut self.session.mailbox, &self.session.store);
         // A release moves first and marks afterwards, so one that is under way is waited for.
-        let _lock = actions::wait_for_lock(store, seen.account)?;
+        let _lock = store.lock(watched.account)?;
         let mut flags = entry.flags.clone();
         if self.options.apply {
             match mailbox
-                .trace(seen.folder, seen.validity, std::slice::from_ref(seen.id))?
+                .trace(
+                    watched.folder,
+                    watched.validity,
+                    std::slice::from_ref(watched.id),
+                )?
                 .pop()
             {
                 Some(trace) if !has_flag(&trace.flags, DELETED) => flags = trace.flags,
@@ -157,9 +163,9 @@ impl Watcher<'_> {
         let is_marked = has_flag(&flags, "$NotJunk") || has_flag(&flags, "NonJunk");
         Ok(if is_marked || store.is_released(digest)? {
             Some("you released it")
-        } else if store.has_come_back(seen)? {
+        } else if watched.has_come_back(store)? {
             Some("it was put back")
-        } else if store.was_moved_here(seen)? {
+        } else if watched.was_moved_here(store)? {
             Some("it was moved here on purpose")
         } else {
             None
@@ -169,7 +175,7 @@ impl Watcher<'_> {
 
 impl Step {
     /// A move to Junk is a plain move: `$Junk` would pass for the user's verdict.
-    fn act(&self) -> Option<MailAction> {
+    fn mail_action(&self) -> Option<MailAction> {
         match &self.matched.action {
             DeliveryAction::Flag(flag) => Some(MailAction::Flag(flag.clone())),
             _ => self.to.clone().map(|to| MailAction::Move { to }),

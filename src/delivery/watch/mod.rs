@@ -6,7 +6,6 @@ mod deliver;
 pub use deliver::{Delivery, Step};
 
 use crate::{
-    actions::{self, Busy},
     config::DeliveryRule,
     engine::Engine,
     mailbox::{
@@ -15,6 +14,7 @@ use crate::{
     },
     message::Listed,
     session::Session,
+    store::Busy,
     text,
     workspace::Workspace,
 };
@@ -220,7 +220,7 @@ impl<'a> Watcher<'a> {
 
     fn catch_up(&mut self, folder: &Folder, tell: Tell) -> Result<()> {
         // Watchers of one folder take turns, each from where the last left the bookmark.
-        let _turn = actions::wait_for_lock(&self.session.store, &self.bookmark_key(folder))?;
+        let _turn = self.session.store.lock(&self.bookmark_key(folder))?;
         let (mut bookmark, listing) = self.look(folder, tell)?;
         self.mention_gaps(folder, &bookmark, &listing, tell);
         // Whoever starts each run with `--once` sets the pace of its tries.
