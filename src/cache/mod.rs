@@ -7,4 +7,4 @@ mod scores;
 pub use imap::AccountCache;
 #[cfg(test)]
 pub use imap::uid;
-pub use scores::{Lines, Scores};
+pub use scores::{ScanLines, Scores};

@@ -28,7 +28,7 @@ pub struct Scores {
 }
 
 /// The lines of `scan` in one layout.
-pub struct Lines {
+pub struct ScanLines {
     folder_cache: FolderCache,
     kind: ItemKind,
     cache_key: u64,
@@ -74,8 +74,8 @@ impl Scores {
 
     /// `layout` names whatever shapes a line of text, and is `None` for JSON.
     /// A line is final, so there are none while DNS, whose answers change, has a part in it.
-    pub fn lines(self, layout: Option<&str>) -> Option<Lines> {
-        (!self.is_online).then(|| Lines {
+    pub fn lines(self, layout: Option<&str>) -> Option<ScanLines> {
+        (!self.is_online).then(|| ScanLines {
             folder_cache: self.folder_cache,
             kind: layout.map_or(ItemKind::JsonLine, |_| ItemKind::TextLine),
             cache_key: digest((self.cache_key, layout)),
@@ -157,7 +157,7 @@ fn split_digest(bytes: &[u8]) -> Option<(Digest, &[u8])> {
     Some((Digest(u64::from_le_bytes(*digest)), rest))
 }
 
-impl Lines {
+impl ScanLines {
     pub fn recall(&self, entries: &[Entry]) -> Vec<Option<(Digest, String)>> {
         let stored = self
             .folder_cache

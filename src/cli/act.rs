@@ -10,13 +10,13 @@ use crate::{
 use anyhow::{Context as _, Result, ensure};
 use serde_json::json;
 
-pub fn perform(context: &Context, targets: &Targets, act: MailAction) -> Result<()> {
+pub fn perform(context: &Context, targets: &Targets, action: MailAction) -> Result<()> {
     let (mut session, selection) = context.selection(&targets.messages)?;
-    confirm(targets, &act, &selection)?;
-    report(
+    confirm(targets, &action, &selection)?;
+    print(
         context,
-        Some(&act),
-        &session.perform_and_learn(&act, &selection)?,
+        Some(&action),
+        &session.perform_and_learn(&action, &selection)?,
     )
 }
 
@@ -28,34 +28,34 @@ pub fn set_aside(context: &Context, targets: &Targets) -> Result<()> {
         .folders()?
         .iter()
         .any(|folder| folder.name == selection.folder && folder.role == Some(Role::Junk));
-    let mut act = MailAction::Move {
+    let mut action = MailAction::Move {
         to: session.review_folder().into(),
     };
-    confirm(targets, &act, &selection)?;
+    confirm(targets, &action, &selection)?;
     if from_junk && session.review_style()?.is_none() {
         if ask::is_possible() && !targets.yes {
             ask::tell(JUNK_MOVE_WARNING);
             if ask::yes("Mark in place instead? (Next time, use --in-place.)", false)? {
-                act = MailAction::MarkForReview;
+                action = MailAction::MarkForReview;
             }
         } else {
             output::warn(format!("{JUNK_MOVE_WARNING} Use --in-place for that."));
         }
-        session.set_review_style(if act == MailAction::MarkForReview {
+        session.set_review_style(if action == MailAction::MarkForReview {
             ReviewStyle::InPlace
         } else {
             ReviewStyle::Move
         })?;
     }
-    report(
+    print(
         context,
-        Some(&act),
-        &session.perform_and_learn(&act, &selection)?,
+        Some(&action),
+        &session.perform_and_learn(&action, &selection)?,
     )
 }
 
 /// A forgotten `--uid` should not empty a folder.
-fn confirm(targets: &Targets, act: &MailAction, selection: &Selection) -> Result<()> {
+fn confirm(targets: &Targets, action: &MailAction, selection: &Selection) -> Result<()> {
     let count = selection.ids.len();
     if targets.yes || count == 0 || !targets.messages.is_whole_folder() || !ask::is_possible() {
         return Ok(());
@@ -65,7 +65,7 @@ fn confirm(targets: &Targets, act: &MailAction, selection: &Selection) -> Result
         selection.folder,
         text::count(count, "message")
     );
-    let question = match act {
+    let question = match action {
         MailAction::Move { to } => format!("Move {all} to {to}?"),
         MailAction::Release => format!("Release {all} to the inbox?"),
         MailAction::MarkSpam => format!("Mark {all} as spam?"),
@@ -87,10 +87,10 @@ pub fn undo(context: &Context) -> Result<()> {
             context.session_for(&Session::last_changed(&context.workspace)?.context(NOTHING)?)?
         }
     };
-    report(context, None, &session.undo()?.context(NOTHING)?)
+    print(context, None, &session.undo()?.context(NOTHING)?)
 }
 
-fn report(context: &Context, act: Option<&MailAction>, outcome: &ActionResult) -> Result<()> {
+fn print(context: &Context, action: Option<&MailAction>, result: &ActionResult) -> Result<()> {
     if context.options.json {
         let ActionResult {
             count,
@@ -98,11 +98,11 @@ fn report(context: &Context, act: Option<&MailAction>, outcome: &ActionResult) -
             to,
             notes,
             ..
-        } = outcome;
+        } = result;
         return output::json(
-            &json!({"count": count, "from": from, "to": to, "notes": notes, "summary": outcome.describe(act)}),
+            &json!({"count": count, "from": from, "to": to, "notes": notes, "summary": result.describe(action)}),
         );
     }
-    outcome.notes.iter().for_each(output::warn);
-    output::say(outcome.describe(act))
+    result.notes.iter().for_each(output::warn);
+    output::say(result.describe(action))
 }

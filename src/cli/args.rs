@@ -138,13 +138,13 @@ pub enum Command {
         "whyspam report phishing --folder Junk --uid 7 --dry-run" "See the report, and send nothing";
         "whyspam report whitelist invoice.eml --reason 'Our supplier'" "Ask the postmaster, after a preview";
     })]
-    Report(super::report::ReportCommand),
+    Report(ReportCommand),
     /// Teach the statistical filter
     #[command(after_help = examples! {
         "whyspam learn --from-mailbox" "Learn from the account";
         "whyspam learn --ham kept/ --spam junk.mbox" "Learn from files";
     })]
-    Learn(Learn),
+    Learn(LearnArguments),
     /// Filter one message from standard input to standard output, adding the profile's headers
     #[command(after_help = examples! {
         "whyspam stamp --profile mimedefang < in.eml > out.eml" "Add MIMEDefang's headers";
@@ -155,12 +155,12 @@ pub enum Command {
         "whyspam watch" "Say what the rules would do";
         "whyspam watch --apply --once" "Apply them to new mail and end, as from cron";
     })]
-    Watch(super::watch::Arguments),
+    Watch(WatchArguments),
     /// Print the allow and block lists and the header rules as a Sieve script
     #[command(after_help = examples! {
         "whyspam sieve --junk Spam > whyspam.sieve" "Write a script to upload";
     })]
-    Sieve(super::sieve::Arguments),
+    Sieve(SieveArguments),
     /// Keep the list of senders who are never spam
     #[command(subcommand)]
     #[command(after_help = examples! {
@@ -179,7 +179,7 @@ pub enum Command {
     #[command(after_help = examples! {
         "whyspam cache clear" "Free the space";
     })]
-    Cache(super::cache::Command),
+    Cache(CacheCommand),
     /// Look up what a rule or header means
     #[command(after_help = examples! {
         "whyspam rule RDNS_NONE" "A rule";
@@ -219,7 +219,7 @@ pub enum Command {
 
 #[derive(Args)]
 #[group(required = true, multiple = true)]
-pub struct Learn {
+pub struct LearnArguments {
     /// Mail that you want
     #[arg(long, value_name = "PATH", num_args = 1..)]
     pub ham: Vec<PathBuf>,
@@ -241,6 +241,92 @@ pub struct Learn {
         requires = "spam"
     )]
     pub write_starter: Option<PathBuf>,
+}
+
+#[derive(Subcommand)]
+pub enum ReportCommand {
+    /// Report messages as spam
+    Spam(ReportArguments),
+    /// Report messages as phishing
+    Phishing(ReportArguments),
+    /// Report that messages were wrongly taken for spam
+    FalsePositive(ReportArguments),
+    /// Ask the postmaster to let the senders of messages through
+    Whitelist(ReportArguments),
+    /// List what has been reported, and what waits in the outbox
+    History,
+    /// Send what waits in the outbox
+    Retry {
+        /// Only this report, by its number in the history
+        id: Option<i64>,
+    },
+    /// Take a report out of the outbox, unsent
+    Discard {
+        /// Its number in the history
+        id: i64,
+    },
+}
+
+#[derive(Args)]
+pub struct ReportArguments {
+    #[command(flatten)]
+    pub messages: Messages,
+    /// Send it here, and not to the account's destination
+    #[arg(long, value_name = "ADDRESS")]
+    pub to: Option<lettre::Address>,
+    /// Why you are reporting it. A whitelist request needs one
+    #[arg(long, value_name = "TEXT")]
+    pub reason: Option<String>,
+    /// Print the mail, and send nothing
+    #[arg(long)]
+    pub dry_run: bool,
+    /// Send without a preview
+    #[arg(long, short)]
+    pub yes: bool,
+    /// With --yes, also send what has been reported before
+    #[arg(long)]
+    pub again: bool,
+    /// Leave out the message's body
+    #[arg(long)]
+    pub headers_only: bool,
+    /// Take the recipients' addresses and names out of the message
+    #[arg(long)]
+    pub redact: bool,
+}
+
+#[derive(Args)]
+pub struct WatchArguments {
+    /// Move and flag mail. Without this, only say what would be done
+    #[arg(long)]
+    pub apply: bool,
+    /// Deal with the mail that has come since the last run, and end
+    #[arg(long)]
+    pub once: bool,
+    /// The folder to watch
+    #[arg(long, value_name = "NAME", default_value = "INBOX")]
+    pub folder: String,
+}
+
+#[derive(Args)]
+pub struct SieveArguments {
+    /// The server's folder for spam [default: the account's, else Junk]
+    #[arg(long, value_name = "FOLDER")]
+    pub junk: Option<String>,
+    /// The server's folder for deleted mail [default: the account's, else Trash]
+    #[arg(long, value_name = "FOLDER")]
+    pub trash: Option<String>,
+    /// Which Authentication-Results header, from the top, holds your provider's DKIM, SPF and DMARC results
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u8).range(1..))]
+    pub auth_results_index: u8,
+    /// Believe only an Authentication-Results header that opens with this name, your provider's
+    #[arg(long, value_name = "NAME")]
+    pub authserv_id: Option<String>,
+}
+
+#[derive(Subcommand)]
+pub enum CacheCommand {
+    /// Delete it. The journal, the lists and what was learnt all stay
+    Clear,
 }
 
 #[derive(Subcommand)]
@@ -266,7 +352,7 @@ pub enum ListCommand {
     List,
 }
 
-#[derive(Args)]
+#[derive(Args, Default)]
 #[group(required = true, multiple = true)]
 pub struct Messages {
     /// Files, an mbox, a Maildir, a folder of files, or - for standard input
@@ -294,6 +380,13 @@ pub struct Targets {
 pub const HIGHEST_UID: u32 = u32::MAX;
 
 impl Messages {
+    pub fn at(paths: Vec<PathBuf>) -> Self {
+        Self {
+            paths,
+            ..Self::default()
+        }
+    }
+
     pub fn is_whole_folder(&self) -> bool {
         let is_all =
             |range: &RangeInclusive<u32>| *range.start() <= 1 && *range.end() == HIGHEST_UID;

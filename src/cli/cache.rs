@@ -1,16 +1,13 @@
 //! `cache`.
 
-use super::{args::Options, output};
+use super::{
+    args::{CacheCommand, Options},
+    output,
+};
 use crate::{cache::database::Cache, config::Home};
 use anyhow::Result;
 
-#[derive(clap::Subcommand)]
-pub enum Command {
-    /// Delete it. The journal, the lists and what was learnt all stay
-    Clear,
-}
-
-pub fn run(options: &Options, Command::Clear: Command) -> Result<()> {
+pub fn run(options: &Options, CacheCommand::Clear: CacheCommand) -> Result<()> {
     let freed = Cache::clear(&Home::find()?.cache)?;
     match options.json {
         true => output::json(&serde_json::json!({"freed_bytes": freed})),

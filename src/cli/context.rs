@@ -1,15 +1,16 @@
-//! Finding the messages that a command names.
+//! What every command starts from, and finding the messages that it names.
 
 use super::{
-    Context,
-    args::{HIGHEST_UID, Messages},
+    args::{HIGHEST_UID, Messages, Options},
     ask, output,
 };
 use crate::{
     actions::Selection,
     config::Account,
+    engine::Engine,
     mailbox::{Folder, Id, Listing, Role},
     session::Session,
+    workspace::Workspace,
 };
 use anyhow::{Result, ensure};
 use std::ops::RangeInclusive;
@@ -47,7 +48,16 @@ impl OpenFolder {
     }
 }
 
+pub struct Context {
+    pub workspace: Workspace,
+    pub options: Options,
+}
+
 impl Context {
+    pub fn engine(&self) -> Result<Engine> {
+        Engine::new(&self.workspace, self.options.profile.as_deref())
+    }
+
     pub fn session(&self) -> Result<Session> {
         self.session_for(
             self.workspace

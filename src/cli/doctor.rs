@@ -34,13 +34,13 @@ pub fn run(options: &Options) -> Result<()> {
     written
 }
 
-fn examine(options: &Options, report: &mut Checklist) -> Result<()> {
+fn examine(options: &Options, checklist: &mut Checklist) -> Result<()> {
     let scope = Scope {
         profile: options.profile.as_deref(),
         offline: options.offline,
         load_theme_and_keys: |workspace| tui::ThemeAndKeys::load(workspace).map(drop),
     };
-    let Some(workspace) = doctor::examine(Home::find()?, &scope, report) else {
+    let Some(workspace) = doctor::examine(Home::find()?, &scope, checklist) else {
         return Ok(());
     };
     let names = match &options.account {
@@ -49,7 +49,7 @@ fn examine(options: &Options, report: &mut Checklist) -> Result<()> {
     };
     for name in names {
         let (name, account) = workspace.config.account(Some(name))?;
-        doctor::examine_account(name, account, ask::password(account)?, report);
+        doctor::examine_account(name, account, ask::password(account)?, checklist);
     }
     Ok(())
 }

@@ -1,6 +1,6 @@
 //! `learn`.
 
-use super::{Context, args::Learn, output};
+use super::{Context, args::LearnArguments, output};
 use crate::{
     engine::Reader,
     learn::{Label, LabelSource, starter},
@@ -14,7 +14,7 @@ use crate::{
 use anyhow::{Result, ensure};
 use std::path::{Path, PathBuf};
 
-pub fn run(context: &Context, arguments: &Learn) -> Result<()> {
+pub fn run(context: &Context, arguments: &LearnArguments) -> Result<()> {
     let sources = [
         (&arguments.ham, false, false),
         (&arguments.sent, false, true),

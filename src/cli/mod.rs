@@ -19,25 +19,12 @@ mod sieve;
 mod stamp;
 mod watch;
 
-use crate::{
-    actions::MailAction, config::Home, debug_log, engine, engine::Engine, workspace::Workspace,
-};
+use crate::{actions::MailAction, config::Home, debug_log, engine, workspace::Workspace};
 use anyhow::Result;
-use args::{Cli, Command, Options};
+use args::{Cli, Command};
 use clap::Parser;
+use context::Context;
 use std::process::ExitCode;
-
-/// What every command starts from.
-pub struct Context {
-    workspace: Workspace,
-    options: Options,
-}
-
-impl Context {
-    fn engine(&self) -> Result<Engine> {
-        Engine::new(&self.workspace, self.options.profile.as_deref())
-    }
-}
 
 pub fn main() -> ExitCode {
     let report_panic = std::panic::take_hook();

@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     actions::Selection,
-    cache::{Lines, Scores},
+    cache::{ScanLines, Scores},
     engine::{Engine, Row},
     explain::{
         Explanation, WhyOptions, json,
@@ -36,14 +36,14 @@ struct Located<'a, T> {
 }
 
 /// Names the messages of one source.
-struct Labels {
+struct Locations {
     /// `None` for files.
     folder: Option<String>,
     /// A Maildir's files, which `move` and `release` take.
     paths: foldhash::HashMap<Id, String>,
 }
 
-impl Labels {
+impl Locations {
     fn new(
         messages: &Messages,
         OpenFolder {
@@ -86,7 +86,7 @@ impl Labels {
 pub fn explain(context: &Context, messages: &Messages, unfold: bool) -> Result<()> {
     let (source, printer) = (context.source(messages)?, Printer::new());
     let selection = source.selection()?;
-    let labels = Labels::new(messages, &source);
+    let locations = Locations::new(messages, &source);
     print_each(
         context,
         source,
@@ -109,7 +109,7 @@ pub fn explain(context: &Context, messages: &Messages, unfold: bool) -> Result<(
                 );
             }
             Some(match context.options.json {
-                true => labels.json_line(&entry.id, explanation.to_json()),
+                true => locations.json_line(&entry.id, explanation.to_json()),
                 false => {
                     printer.page(&whole_page(&entry.id, explanation, printer.prose_width())) + "\n"
                 }
@@ -120,8 +120,8 @@ pub fn explain(context: &Context, messages: &Messages, unfold: bool) -> Result<(
 
 pub fn scan(context: &Context, messages: &Messages) -> Result<()> {
     let (source, printer) = (context.source(messages)?, Printer::new());
-    let labels = Labels::new(messages, &source);
-    let is_numbered = labels.paths.is_empty();
+    let locations = Locations::new(messages, &source);
+    let is_numbered = locations.paths.is_empty();
     let width = printer.columns.unwrap_or(130);
     let id_width = source
         .listing
@@ -155,11 +155,11 @@ pub fn scan(context: &Context, messages: &Messages) -> Result<()> {
     let cached = |scores: Scores| scores.lines(layout.as_deref());
     print_each(context, source, None, cached, |_, entry, explanation| {
         // A stored message that cannot be read is still listed, so that it can be acted on.
-        if explanation.is_err() && labels.folder.is_none() {
+        if explanation.is_err() && locations.folder.is_none() {
             return None;
         }
         if context.options.json {
-            return Some(labels.json_line(&entry.id, json::Brief::new(explanation)));
+            return Some(locations.json_line(&entry.id, json::Brief::new(explanation)));
         }
         let id = id_text(&entry.id);
         let tail =
@@ -192,7 +192,7 @@ fn print_each(
     context: &Context,
     mut source: OpenFolder,
     held_to: Option<&Selection>,
-    cached: impl FnOnce(Scores) -> Option<Lines>,
+    cached: impl FnOnce(Scores) -> Option<ScanLines>,
     render: impl Fn(&Engine, &Entry, Result<&Explanation, &anyhow::Error>) -> Option<String> + Sync,
 ) -> Result<()> {
     let (engine, in_junk, total) = (

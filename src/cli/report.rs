@@ -1,6 +1,10 @@
 //! `report`.
 
-use super::{Context, args::Messages, ask, output};
+use super::{
+    Context,
+    args::{ReportArguments, ReportCommand},
+    ask, output,
+};
 use crate::{
     config::Account,
     outbox::{Batch, Reporter, SendResult},
@@ -10,60 +14,9 @@ use crate::{
 };
 use anyhow::{Result, ensure};
 use base64::{Engine, engine::general_purpose::STANDARD};
-use clap::{Args, Subcommand, error::ErrorKind};
+use clap::error::ErrorKind;
 use serde_json::json;
 use std::io::{IsTerminal, stdout};
-
-#[derive(Subcommand)]
-pub enum ReportCommand {
-    /// Report messages as spam
-    Spam(Arguments),
-    /// Report messages as phishing
-    Phishing(Arguments),
-    /// Report that messages were wrongly taken for spam
-    FalsePositive(Arguments),
-    /// Ask the postmaster to let the senders of messages through
-    Whitelist(Arguments),
-    /// List what has been reported, and what waits in the outbox
-    History,
-    /// Send what waits in the outbox
-    Retry {
-        /// Only this report, by its number in the history
-        id: Option<i64>,
-    },
-    /// Take a report out of the outbox, unsent
-    Discard {
-        /// Its number in the history
-        id: i64,
-    },
-}
-
-#[derive(Args)]
-pub struct Arguments {
-    #[command(flatten)]
-    messages: Messages,
-    /// Send it here, and not to the account's destination
-    #[arg(long, value_name = "ADDRESS")]
-    to: Option<lettre::Address>,
-    /// Why you are reporting it. A whitelist request needs one
-    #[arg(long, value_name = "TEXT")]
-    reason: Option<String>,
-    /// Print the mail, and send nothing
-    #[arg(long)]
-    dry_run: bool,
-    /// Send without a preview
-    #[arg(long, short)]
-    yes: bool,
-    /// With --yes, also send what has been reported before
-    #[arg(long)]
-    again: bool,
-    /// Leave out the message's body
-    #[arg(long)]
-    headers_only: bool,
-    /// Take the recipients' addresses and names out of the message
-    #[arg(long)]
-    redact: bool,
-}
 
 pub fn run(context: &Context, command: ReportCommand) -> Result<()> {
     match command {
@@ -108,14 +61,14 @@ fn ask_password(reporter: &mut Reporter) -> Result<()> {
     Ok(())
 }
 
-fn report(context: &Context, kind: Kind, arguments: Arguments) -> Result<()> {
+fn report(context: &Context, kind: Kind, arguments: ReportArguments) -> Result<()> {
     let will_ask = !arguments.yes && !arguments.dry_run && ask::is_possible();
-    let mut report_options = ReportOptions {
+    let mut options = ReportOptions {
         reason: arguments.reason.unwrap_or_default(),
         headers_only: arguments.headers_only,
         redact: arguments.redact,
     };
-    if kind == Kind::Whitelist && report_options.reason.trim().is_empty() && !will_ask {
+    if kind == Kind::Whitelist && options.reason.trim().is_empty() && !will_ask {
         clap::Error::raw(
             ErrorKind::MissingRequiredArgument,
             "a whitelist request needs --reason TEXT\n",
@@ -133,10 +86,10 @@ fn report(context: &Context, kind: Kind, arguments: Arguments) -> Result<()> {
     let batch = reporter.prepare(kind, arguments.to, cases)?;
     batch.notes.iter().for_each(output::warn);
     if arguments.dry_run {
-        return print(context, &batch, &report_options);
+        return print(context, &batch, &options);
     }
     if will_ask {
-        confirm(&batch, &mut report_options)?;
+        confirm(&batch, &mut options)?;
     } else {
         ensure!(
             arguments.yes,
@@ -145,7 +98,7 @@ fn report(context: &Context, kind: Kind, arguments: Arguments) -> Result<()> {
         let reports = batch
             .cases
             .iter()
-            .filter_map(|case| batch.compose(case, &report_options).ok());
+            .filter_map(|case| batch.compose(case, &options).ok());
         let notes: std::collections::BTreeSet<_> =
             reports.flat_map(|report| report.notes).collect();
         notes.iter().for_each(output::warn);
@@ -153,11 +106,11 @@ fn report(context: &Context, kind: Kind, arguments: Arguments) -> Result<()> {
     ask_password(&mut reporter)?;
     conclude(
         context,
-        &reporter.submit(&batch, &report_options, will_ask || arguments.again)?,
+        &reporter.submit(&batch, &options, will_ask || arguments.again)?,
     )
 }
 
-fn print(context: &Context, batch: &Batch, report_options: &ReportOptions) -> Result<()> {
+fn print(context: &Context, batch: &Batch, options: &ReportOptions) -> Result<()> {
     for (case, repeat) in batch.cases.iter().zip(&batch.repeats) {
         let Report {
             subject,
@@ -165,7 +118,7 @@ fn print(context: &Context, batch: &Batch, report_options: &ReportOptions) -> Re
             notes,
             mail,
             ..
-        } = batch.compose(case, report_options)?;
+        } = batch.compose(case, options)?;
         let notes: Vec<_> = repeat.iter().chain(&notes).collect();
         notes.iter().for_each(output::warn);
         if context.options.json {
@@ -183,11 +136,11 @@ fn print(context: &Context, batch: &Batch, report_options: &ReportOptions) -> Re
 }
 
 /// Shows the first report in full and the others by subject, then asks.
-fn confirm(batch: &Batch, report_options: &mut ReportOptions) -> Result<()> {
+fn confirm(batch: &Batch, options: &mut ReportOptions) -> Result<()> {
     let (kind, to) = (batch.envelope.kind, &batch.envelope.to);
     let mut count = 0;
     for (case, repeat) in batch.cases.iter().zip(&batch.repeats) {
-        match batch.compose(case, report_options) {
+        match batch.compose(case, options) {
             Ok(report) => {
                 count += 1;
                 ask::tell(match count {
@@ -200,9 +153,9 @@ fn confirm(batch: &Batch, report_options: &mut ReportOptions) -> Result<()> {
         }
     }
     ensure!(count > 0, "nothing was sent");
-    report_options.reason = ask::line("Reason", &report_options.reason)?;
-    while batch.lacks_reason(report_options) {
-        report_options.reason = ask::line("A whitelist request needs a reason", "")?;
+    options.reason = ask::line("Reason", &options.reason)?;
+    while batch.lacks_reason(options) {
+        options.reason = ask::line("A whitelist request needs a reason", "")?;
     }
     let reports = text::count(count, kind.noun());
     let question = match batch.is_draft {
@@ -213,13 +166,13 @@ fn confirm(batch: &Batch, report_options: &mut ReportOptions) -> Result<()> {
     Ok(())
 }
 
-fn conclude(context: &Context, delivery: &SendResult) -> Result<()> {
-    let summary = delivery.describe("`whyspam report retry` tries again.");
+fn conclude(context: &Context, result: &SendResult) -> Result<()> {
+    let summary = result.describe("`whyspam report retry` tries again.");
     if context.options.json {
-        delivery.records.iter().try_for_each(output::json)?;
+        result.records.iter().try_for_each(output::json)?;
     }
-    delivery.refusals.iter().skip(1).for_each(output::warn);
-    ensure!(delivery.is_complete(), summary);
+    result.refusals.iter().skip(1).for_each(output::warn);
+    ensure!(result.is_complete(), summary);
     if context.options.json {
         Ok(())
     } else {

@@ -12,44 +12,35 @@ use std::{
     path::PathBuf,
 };
 
-impl Context {
-    fn can_show_screen(&self) -> bool {
-        stdout().is_terminal() && !self.options.json
-    }
+fn can_show_screen(context: &Context) -> bool {
+    stdout().is_terminal() && !context.options.json
+}
 
-    fn show(self, session: Session) -> Result<()> {
-        let engine = self.engine()?;
-        tui::run(
-            tui::ThemeAndKeys::load(&self.workspace)?,
-            self.workspace,
-            engine,
-            session,
-        )
-    }
+fn show(context: Context, session: Session) -> Result<()> {
+    let engine = context.engine()?;
+    let theme_and_keys = tui::ThemeAndKeys::load(&context.workspace)?;
+    tui::run(theme_and_keys, context.workspace, engine, session)
+}
 
-    fn scan_junk(&self) -> Result<()> {
-        read::scan(
-            self,
-            &Messages {
-                paths: Vec::new(),
-                folder: Some("junk".into()),
-                uid: Vec::new(),
-            },
-        )
-    }
+fn scan_junk(context: &Context) -> Result<()> {
+    let junk = Messages {
+        folder: Some("junk".into()),
+        ..Messages::default()
+    };
+    read::scan(context, &junk)
 }
 
 /// `whyspam` alone.
 pub fn start(context: Context) -> Result<()> {
     if !context.workspace.config.accounts.is_empty() {
-        return if context.can_show_screen() {
-            context.session().and_then(|session| context.show(session))
+        return if can_show_screen(&context) {
+            context.session().and_then(|session| show(context, session))
         } else {
-            context.scan_junk()
+            scan_junk(&context)
         };
     }
     ensure!(
-        ask::is_possible() && context.can_show_screen(),
+        ask::is_possible() && can_show_screen(&context),
         "no account is set up. Run whyspam in a terminal to add one, or try `whyspam demo` or `whyspam explain FILE`"
     );
     ask::tell(
@@ -59,11 +50,8 @@ pub fn start(context: Context) -> Result<()> {
         return demo(context.options);
     }
     let (workspace, session) = setup::run(&context)?;
-    Context {
-        workspace,
-        ..context
-    }
-    .show(session)
+    let options = context.options;
+    show(Context { workspace, options }, session)
 }
 
 pub fn demo(options: Options) -> Result<()> {
@@ -75,8 +63,8 @@ pub fn demo(options: Options) -> Result<()> {
             ..options
         },
     };
-    if !context.can_show_screen() {
-        return context.scan_junk();
+    if !can_show_screen(&context) {
+        return scan_junk(&context);
     }
     // The user's own theme and keys apply; nothing else of theirs is touched.
     let theme_and_keys = tui::ThemeAndKeys::load(&Workspace::open(Home::find()?)?)?;
@@ -89,15 +77,8 @@ pub fn demo(options: Options) -> Result<()> {
 }
 
 pub fn open(mut context: Context, paths: &[PathBuf]) -> Result<()> {
-    if !context.can_show_screen() {
-        return read::scan(
-            &context,
-            &Messages {
-                paths: paths.to_vec(),
-                folder: None,
-                uid: Vec::new(),
-            },
-        );
+    if !can_show_screen(&context) {
+        return read::scan(&context, &Messages::at(paths.to_vec()));
     }
     for path in paths {
         ensure!(
@@ -119,5 +100,5 @@ pub fn open(mut context: Context, paths: &[PathBuf]) -> Result<()> {
         }
         _ => Session::for_files(paths)?,
     };
-    context.show(session)
+    show(context, session)
 }

@@ -96,11 +96,7 @@ fn senders_of(
     if paths.is_empty() {
         return Ok(Vec::new());
     }
-    let mut source = context.source(&Messages {
-        paths,
-        folder: None,
-        uid: Vec::new(),
-    })?;
+    let mut source = context.source(&Messages::at(paths))?;
     let selection = source.selection()?;
     let cases = crate::outbox::cases(&mut source.session, &context.engine()?, &selection, false)?;
     let mut identities = BTreeSet::new();

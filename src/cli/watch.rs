@@ -1,6 +1,6 @@
 //! `watch`: the delivery rules on new mail, with a thread for each account.
 
-use super::{Context, output};
+use super::{Context, args::WatchArguments, output};
 use crate::{
     config::DeliveryAction,
     delivery::watch::{Delivery, Step, WatchEvent, WatchOptions, Watcher},
@@ -14,20 +14,7 @@ use std::{
     thread,
 };
 
-#[derive(clap::Args)]
-pub struct Arguments {
-    /// Move and flag mail. Without this, only say what would be done
-    #[arg(long)]
-    apply: bool,
-    /// Deal with the mail that has come since the last run, and end
-    #[arg(long)]
-    once: bool,
-    /// The folder to watch
-    #[arg(long, value_name = "NAME", default_value = "INBOX")]
-    folder: String,
-}
-
-pub fn run(context: &Context, arguments: &Arguments) -> Result<()> {
+pub fn run(context: &Context, arguments: &WatchArguments) -> Result<()> {
     let (config, chosen) = (
         &context.workspace.config,
         context.options.account.as_deref(),
@@ -157,12 +144,12 @@ fn step_as_json(Step { matched, to }: &Step) -> Value {
 }
 
 fn step_in_words(Step { matched, to }: &Step, applied: bool) -> String {
-    let deed = match (&matched.action, to, applied) {
+    let done = match (&matched.action, to, applied) {
         (DeliveryAction::Flag(flag), _, true) => format!("flagged {flag}"),
         (DeliveryAction::Flag(flag), _, false) => format!("would be flagged {flag}"),
         (_, Some(to), true) => format!("moved to {to}"),
         (_, Some(to), false) => format!("would be moved to {to}"),
         (_, None, _) => "kept".into(),
     };
-    format!("{deed} by {}", matched.reason)
+    format!("{done} by {}", matched.reason)
 }

@@ -37,18 +37,18 @@ pub fn matches_of(
         action,
         reason: format!("{band_action} in the band {}", band.name),
     });
-    let mut matches_of = Vec::new();
+    let mut chosen = Vec::new();
     for matched in by_rules.chain(by_band) {
         if is_allowed && junks(&matched.action) {
             continue;
         }
         let is_last = !matches!(matched.action, DeliveryAction::Flag(_));
-        matches_of.push(matched);
+        chosen.push(matched);
         if is_last {
             break;
         }
     }
-    matches_of
+    chosen
 }
 
 fn has_hit(explanation: &Explanation, name: &str) -> bool {

@@ -105,12 +105,12 @@ pub struct Batch {
 }
 
 impl Batch {
-    pub fn compose(&self, case: &Case, report_options: &ReportOptions) -> Result<Report> {
-        crate::engine::catch_panic(|| self.envelope.compose(case, report_options, now()))
+    pub fn compose(&self, case: &Case, options: &ReportOptions) -> Result<Report> {
+        crate::engine::catch_panic(|| self.envelope.compose(case, options, now()))
     }
 
-    pub fn lacks_reason(&self, report_options: &ReportOptions) -> bool {
-        self.envelope.kind == Kind::Whitelist && report_options.reason.trim().is_empty()
+    pub fn lacks_reason(&self, options: &ReportOptions) -> bool {
+        self.envelope.kind == Kind::Whitelist && options.reason.trim().is_empty()
     }
 }
 
@@ -303,12 +303,12 @@ impl<'w> Reporter<'w> {
     pub fn submit(
         &self,
         batch: &Batch,
-        report_options: &ReportOptions,
+        options: &ReportOptions,
         again: bool,
     ) -> Result<SendResult> {
         let ReportEnvelope { kind, from, to } = &batch.envelope;
         ensure!(
-            !batch.lacks_reason(report_options),
+            !batch.lacks_reason(options),
             "a whitelist request needs a reason"
         );
         ensure!(
@@ -322,7 +322,7 @@ impl<'w> Reporter<'w> {
         let (mut queued, mut reported, mut refusals) = (Vec::new(), Vec::new(), Vec::new());
         for (case, repeat) in batch.cases.iter().zip(&batch.repeats) {
             let Lesson { digest, title, .. } = Lesson::of(&case.explanation.message);
-            match (repeat, batch.compose(case, report_options)) {
+            match (repeat, batch.compose(case, options)) {
                 _ if meanwhile.iter().any(|record| record.digest == digest) => {
                     refusals.push(format!("{title} has been reported to {to} in the meantime"))
                 }

@@ -30,11 +30,11 @@ pub struct Report {
 
 impl ReportEnvelope {
     /// Fails if the destination would turn the report down or misread it. `now` is in Unix seconds.
-    pub fn compose(&self, case: &Case, report_options: &ReportOptions, now: i64) -> Result<Report> {
+    pub fn compose(&self, case: &Case, options: &ReportOptions, now: i64) -> Result<Report> {
         let message = &case.explanation.message;
-        self.check(message, report_options, now)?;
+        self.check(message, options, now)?;
         let mut notes = Vec::new();
-        let redactor = report_options
+        let redactor = options
             .redact
             .then(|| Redactor::new(message, self.from.as_ref()))
             .transpose()?;
@@ -45,10 +45,10 @@ impl ReportEnvelope {
         };
         let mut enclosed = match &redactor {
             Some(redactor) => {
-                notes.push(Redactor::limits(message, report_options.headers_only));
-                redactor.message(message, report_options.headers_only)
+                notes.push(Redactor::limits(message, options.headers_only));
+                redactor.message(message, options.headers_only)
             }
-            None if report_options.headers_only => message.raw[..message.body_start].to_vec(),
+            None if options.headers_only => message.raw[..message.body_start].to_vec(),
             None => message.raw.clone(),
         };
         notes.extend(self.missing_headers(message));
@@ -63,15 +63,15 @@ impl ReportEnvelope {
             enclosed.pop_if(|byte| *byte == b'\r');
             notes.push("The message is cut at 50 KB, which is SpamCop's limit.".into());
         }
-        let must_pack = !report_options.headers_only && !mime::can_travel(&enclosed);
+        let must_pack = !options.headers_only && !mime::can_travel(&enclosed);
         if must_pack {
             notes.push("The message has over-long lines or bytes that mail cannot carry, so it goes as a file in base64.".into());
         }
         let subject = text::shorten(&hide(message.subject()), 200);
-        let text = wording::letter(self.kind, case, report_options, &hide);
+        let text = wording::letter(self.kind, case, options, &hide);
         let letter = mime::text("text/plain; charset=utf-8", text.as_bytes());
         let feedback = self.feedback_type().map(|kind| {
-            let mut fields = feedback_fields(kind, message, report_options).into_bytes();
+            let mut fields = feedback_fields(kind, message, options).into_bytes();
             if let Some(redactor) = &redactor {
                 fields = redactor.without_addresses(&fields);
             }
@@ -83,7 +83,7 @@ impl ReportEnvelope {
                 &letter,
                 feedback.as_ref(),
                 enclosed,
-                report_options.headers_only,
+                options.headers_only,
                 packed,
             );
             [head.as_bytes(), &body].concat()
@@ -102,7 +102,7 @@ impl ReportEnvelope {
         })
     }
 
-    fn check(&self, message: &Message, report_options: &ReportOptions, now: i64) -> Result<()> {
+    fn check(&self, message: &Message, options: &ReportOptions, now: i64) -> Result<()> {
         match self.to.audience {
             Audience::Postmaster => {}
             Audience::SpamCop => {
@@ -111,7 +111,7 @@ impl ReportEnvelope {
                     "SpamCop takes only spam and phishing"
                 );
                 ensure!(
-                    !report_options.headers_only,
+                    !options.headers_only,
                     "SpamCop needs the body as well as the headers"
                 );
                 let age = message
@@ -130,7 +130,7 @@ impl ReportEnvelope {
                     "a Microsoft reporting mailbox would count a whitelist request as phishing. Send it to a person"
                 );
                 ensure!(
-                    !report_options.headers_only && !report_options.redact,
+                    !options.headers_only && !options.redact,
                     "a Microsoft reporting mailbox needs the whole message, unchanged"
                 );
             }
@@ -239,7 +239,7 @@ fn assemble(
 }
 
 /// The part for programs. A value that is not one line of plain ASCII is left out.
-fn feedback_fields(kind: &str, message: &Message, report_options: &ReportOptions) -> String {
+fn feedback_fields(kind: &str, message: &Message, options: &ReportOptions) -> String {
     let origin = message.route.origin();
     let bracketed = |address: &String| {
         let is_bare = !address.contains([' ', '<', '>']);
@@ -251,7 +251,7 @@ fn feedback_fields(kind: &str, message: &Message, report_options: &ReportOptions
     });
     let recipient = origin
         .and_then(|hop| hop.recipient.as_ref())
-        .filter(|_| !report_options.redact);
+        .filter(|_| !options.redact);
     let mut all = vec![
         ("Feedback-Type", Some(kind.to_owned())),
         (
@@ -286,7 +286,7 @@ fn feedback_fields(kind: &str, message: &Message, report_options: &ReportOptions
             Some(header.value.replace('\t', " ")),
         )
     }));
-    if kind == "fraud" && !report_options.headers_only && !report_options.redact {
+    if kind == "fraud" && !options.headers_only && !options.redact {
         let mut seen = foldhash::HashSet::default();
         let links = message.body.links.iter().map(|link| &link.url);
         let links =

@@ -20,12 +20,7 @@ fn case(above: &str, rest: &str) -> Case {
     crate::outbox::case(&engine, text.into(), true).unwrap()
 }
 
-fn compose(
-    kind: Kind,
-    to: &str,
-    case: &Case,
-    report_options: ReportOptions,
-) -> anyhow::Result<Report> {
+fn compose(kind: Kind, to: &str, case: &Case, options: ReportOptions) -> anyhow::Result<Report> {
     let envelope = ReportEnvelope {
         kind,
         from: "ada.byron@example.org".parse().ok(),
@@ -34,7 +29,7 @@ fn compose(
             "reports@example.org".parse().ok().as_ref(),
         ),
     };
-    envelope.compose(case, &report_options, ARRIVAL + 60)
+    envelope.compose(case, &options, ARRIVAL + 60)
 }
 
 fn part_types(report: &Report) -> Vec<String> {
@@ -51,11 +46,11 @@ fn headers_only_is_arf_without_the_body() {
         SIGNED,
         "From: sam@example.net\nSubject: Hello\n\nPrivate words https://example.net/private\n",
     );
-    let report_options = ReportOptions {
+    let options = ReportOptions {
         headers_only: true,
         ..ReportOptions::default()
     };
-    let report = compose(Kind::Phishing, POSTMASTER, &case, report_options).unwrap();
+    let report = compose(Kind::Phishing, POSTMASTER, &case, options).unwrap();
     assert_eq!(
         part_types(&report),
         [

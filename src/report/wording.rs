@@ -15,7 +15,7 @@ const MAX_COLUMNS: usize = 300;
 pub fn letter(
     kind: Kind,
     case: &Case,
-    report_options: &ReportOptions,
+    options: &ReportOptions,
     hide: &dyn Fn(&str) -> String,
 ) -> String {
     let request = match kind {
@@ -37,8 +37,8 @@ pub fn letter(
             .collect();
         lines.join("\n")
     };
-    let reason = Some(report_options.reason.trim()).filter(|reason| !reason.is_empty());
-    let enclosure = match (report_options.headers_only, report_options.redact) {
+    let reason = Some(options.reason.trim()).filter(|reason| !reason.is_empty());
+    let enclosure = match (options.headers_only, options.redact) {
         (false, false) => "The original is attached, unchanged.",
         (true, false) => "The original's headers are attached, without its body.",
         (false, true) => "The original is attached, with its recipients redacted.",

@@ -1,4 +1,4 @@
-//! The first run, and finding out why something does not work.
+//! Gets whyspam working: the demo, adding an account, and finding out what is wrong.
 
 pub mod account;
 pub mod demo;

@@ -52,7 +52,7 @@ impl WatchedMessage<'_> {
             "SELECT EXISTS (SELECT 1 FROM deliveries
              WHERE account = ? AND folder = ? AND hash = ? AND (validity, id) != (?, ?)
                AND (arrived IS ? OR NOT EXISTS (SELECT 1 FROM actions WHERE actions.id = action)))",
-            &self.columns(),
+            self.columns(),
             |row| row.get(0),
         )?)
     }

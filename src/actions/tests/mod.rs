@@ -205,7 +205,7 @@ fn each_act_has_its_effect(fixture: &mut Fixture) {
 
 fn random_acts_are_undone_exactly(fixture: &mut Fixture) {
     let mut random = fastrand::Rng::with_seed(7);
-    let acts = [
+    let actions = [
         to("A"),
         to("B b"),
         MailAction::Release,
@@ -220,7 +220,7 @@ fn random_acts_are_undone_exactly(fixture: &mut Fixture) {
             let selection = fixture.select(&now[random.usize(..now.len())].0, |index| {
                 index == 0 || random.bool()
             });
-            match fixture.perform(&acts[random.usize(..acts.len())], &selection) {
+            match fixture.perform(&actions[random.usize(..actions.len())], &selection) {
                 Ok(outcome) => history.push((outcome.action, now)),
                 refused => assert!(failure(refused).contains("already in")),
             }

@@ -1,6 +1,6 @@
 //! What the cache holds of one folder.
 
-use super::{Cache, Visit};
+use super::{Cache, CacheTransaction};
 use rusqlite::{OptionalExtension, Result};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
@@ -51,8 +51,8 @@ impl Cache {
     /// The validity under which something of the folder was last stored.
     pub fn validity(&self, account: &str, folder: &str) -> Option<u32> {
         let query = "SELECT validity FROM folders WHERE account = ? AND name = ? ORDER BY id DESC";
-        self.read(|visit| {
-            visit
+        self.read(|transaction| {
+            transaction
                 .sql
                 .query_row(query, [account, folder], |row| row.get(0))
                 .optional()
@@ -61,17 +61,17 @@ impl Cache {
 
     /// Drops the account's folders, by name and validity, that `exists` denies.
     pub fn keep_folders(&self, account: &str, exists: impl Fn(&str, u32) -> bool) {
-        self.write(|visit| {
-            let mut query = visit
+        self.write(|transaction| {
+            let mut query = transaction
                 .sql
                 .prepare("SELECT id, name, validity FROM folders WHERE account = ?")?;
             let folders = query.query_map([account], |row| <(i64, String, u32)>::try_from(row))?;
             for (id, name, validity) in folders.collect::<Result<Vec<_>>>()? {
                 if !exists(&name, validity) {
-                    visit
+                    transaction
                         .sql
                         .execute("DELETE FROM uses WHERE key BETWEEN ? AND ?", keys_of(id))?;
-                    visit
+                    transaction
                         .sql
                         .execute("DELETE FROM folders WHERE id = ?", [id])?;
                 }
@@ -83,10 +83,10 @@ impl Cache {
 
 impl FolderCache {
     /// Looked up in every transaction, since another process may drop or rebuild it.
-    fn id(&self, visit: &Visit) -> Result<Option<i64>> {
+    fn id(&self, transaction: &CacheTransaction) -> Result<Option<i64>> {
         let (account, name, validity) = &self.place;
         let query = "SELECT id FROM folders WHERE account = ? AND name = ? AND validity = ?";
-        let mut query = visit.sql.prepare_cached(query)?;
+        let mut query = transaction.sql.prepare_cached(query)?;
         query
             .query_row((account, name, validity), |row| row.get(0))
             .optional()
@@ -100,11 +100,11 @@ impl FolderCache {
     /// For each UID, what was stored on the same `inputs` and is still whole.
     pub fn get(&self, kind: ItemKind, inputs: u64, uids: &[u32]) -> Vec<Option<Vec<u8>>> {
         let (seal, mut used) = (self.sealer(kind, inputs), Vec::new());
-        let found = self.cache.read(|visit| {
-            let Some(folder) = self.id(visit)? else {
+        let found = self.cache.read(|transaction| {
+            let Some(folder) = self.id(transaction)? else {
                 return Ok(None);
             };
-            let mut query = visit
+            let mut query = transaction
                 .sql
                 .prepare_cached("SELECT seal, bytes FROM items WHERE key = ?")?;
             let item = |&uid: &u32| {
@@ -121,12 +121,12 @@ impl FolderCache {
             uids.iter().map(item).collect::<Result<_>>().map(Some)
         });
         if !used.is_empty() {
-            self.cache.write(|visit| {
-                let mut touch = visit
+            self.cache.write(|transaction| {
+                let mut touch = transaction
                     .sql
                     .prepare_cached("UPDATE uses SET time = ?1 WHERE key = ?2 AND time < ?1")?;
                 used.iter()
-                    .try_for_each(|&key| touch.execute([visit.time, key]).map(drop))
+                    .try_for_each(|&key| touch.execute([transaction.time, key]).map(drop))
             });
         }
         found.flatten().unwrap_or_else(|| vec![None; uids.len()])
@@ -146,9 +146,9 @@ impl FolderCache {
             return;
         }
         let (seal, (account, name, validity)) = (self.sealer(kind, inputs), &self.place);
-        self.cache.write(|visit| {
-            let sql = &visit.sql;
-            let folder = match self.id(visit)? {
+        self.cache.write(|transaction| {
+            let sql = &transaction.sql;
+            let folder = match self.id(transaction)? {
                 Some(id) => id,
                 None => sql
                     .prepare("INSERT INTO folders VALUES (NULL, ?, ?, ?)")?
@@ -159,10 +159,10 @@ impl FolderCache {
             // One huge message must not push out all the others.
             for (uid, bytes) in packed
                 .iter()
-                .filter(|(_, bytes)| bytes.len() as u64 <= visit.max_bytes / 4)
+                .filter(|(_, bytes)| bytes.len() as u64 <= transaction.max_bytes / 4)
             {
                 let key = key(folder, kind, *uid);
-                add_use.execute((key, visit.time, bytes.len()))?;
+                add_use.execute((key, transaction.time, bytes.len()))?;
                 add_item.execute((key, seal(*uid, bytes), bytes))?;
             }
             Ok(())
@@ -171,9 +171,11 @@ impl FolderCache {
 
     /// Drops all that is held of these messages.
     pub fn forget(&self, uids: &[u32]) {
-        self.cache.write(|visit| {
-            let mut delete = visit.sql.prepare_cached("DELETE FROM uses WHERE key = ?")?;
-            if let Some(folder) = self.id(visit)? {
+        self.cache.write(|transaction| {
+            let mut delete = transaction
+                .sql
+                .prepare_cached("DELETE FROM uses WHERE key = ?")?;
+            if let Some(folder) = self.id(transaction)? {
                 for kind in KINDS {
                     for &uid in uids {
                         delete.execute([key(folder, kind, uid)])?;
@@ -186,10 +188,10 @@ impl FolderCache {
 
     /// Drops the messages that `exists` denies. What is stored under UID 0 belongs to the folder, and stays.
     pub fn keep_only(&self, exists: impl Fn(u32) -> bool) {
-        let gone = self.cache.read(|visit| {
+        let gone = self.cache.read(|transaction| {
             let mut gone = Vec::new();
-            if let Some(folder) = self.id(visit)? {
-                let mut query = visit
+            if let Some(folder) = self.id(transaction)? {
+                let mut query = transaction
                     .sql
                     .prepare("SELECT key FROM uses WHERE key BETWEEN ? AND ?")?;
                 for key in query.query_map(keys_of(folder), |row| row.get::<_, i64>(0))? {

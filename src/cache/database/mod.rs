@@ -69,30 +69,30 @@ impl Cache {
     fn attempt<T>(
         &self,
         behaviour: TransactionBehavior,
-        work: impl FnOnce(&Visit) -> rusqlite::Result<T>,
+        work: impl FnOnce(&CacheTransaction) -> rusqlite::Result<T>,
     ) -> Option<T> {
         let mut database = self.0.as_ref()?.lock().ok()?;
         database.connect();
-        let visit = |connection| {
-            let visit = Visit {
+        let run = |connection| {
+            let transaction = CacheTransaction {
                 sql: Transaction::new_unchecked(connection, behaviour)?,
                 time: database.time(),
                 max_bytes: database.max_bytes,
             };
-            let result = work(&visit)?;
-            visit.sql.commit().map(|()| result)
+            let result = work(&transaction)?;
+            transaction.sql.commit().map(|()| result)
         };
-        let result = visit(database.connection.as_ref()?);
+        let result = run(database.connection.as_ref()?);
         result.map_err(|error| database.recover(&error)).ok()
     }
 
-    fn read<T>(&self, work: impl FnOnce(&Visit) -> rusqlite::Result<T>) -> Option<T> {
+    fn read<T>(&self, work: impl FnOnce(&CacheTransaction) -> rusqlite::Result<T>) -> Option<T> {
         self.attempt(TransactionBehavior::Deferred, work)
     }
 
-    fn write(&self, work: impl FnOnce(&Visit) -> rusqlite::Result<()>) {
-        self.attempt(TransactionBehavior::Immediate, |visit| {
-            work(visit).and_then(|()| visit.trim())
+    fn write(&self, work: impl FnOnce(&CacheTransaction) -> rusqlite::Result<()>) {
+        self.attempt(TransactionBehavior::Immediate, |transaction| {
+            work(transaction).and_then(|()| transaction.trim())
         });
     }
 }
@@ -163,14 +163,13 @@ impl Database {
     }
 }
 
-/// One transaction.
-struct Visit<'c> {
+struct CacheTransaction<'c> {
     sql: Transaction<'c>,
     time: i64,
     max_bytes: u64,
 }
 
-impl Visit<'_> {
+impl CacheTransaction<'_> {
     fn bytes_in_use(&self) -> rusqlite::Result<u64> {
         let pragma = |name| {
             self.sql

@@ -9,7 +9,7 @@ fn holds(folder_cache: &FolderCache, uid: u32) -> bool {
 }
 
 #[test]
-fn an_item_is_found_only_in_its_place_and_on_its_basis() {
+fn an_item_is_found_only_in_its_place_and_under_its_key() {
     let directory = tempfile::tempdir().unwrap();
     let cache = Cache::new(directory.path(), 1 << 20);
     let folder_cache = cache.folder_cache("ada", "Junk", 7);
@@ -79,7 +79,7 @@ fn a_full_disk_loses_only_what_did_not_fit() {
     let folder_cache = cache.folder_cache("ada", "Junk", 7);
     folder_cache.put(ItemKind::Body, 0, [(1, "one")]);
     cache
-        .read(|visit| visit.sql.execute_batch("PRAGMA max_page_count = 1"))
+        .read(|transaction| transaction.sql.execute_batch("PRAGMA max_page_count = 1"))
         .unwrap();
     let mut random = fastrand::Rng::with_seed(1);
     folder_cache.put(

@@ -14,7 +14,7 @@ const PIECE: &str = r#"([^"();\\]|\([^"()\\]*\)|"[^"\\]*")"#;
 const LOCAL_PART: &str = r#"[^[:space:]"();@]*@"#;
 
 /// What the script must know about the server that it will run on.
-pub struct Site<'a> {
+pub struct ScriptOptions<'a> {
     pub junk: &'a str,
     pub trash: &'a str,
     pub folders: &'a ServerFolders,
@@ -24,18 +24,18 @@ pub struct Site<'a> {
     pub authserv_id: Option<&'a str>,
 }
 
-pub fn script(senders: &[Listed], rules: &[DeliveryRule], site: &Site) -> String {
-    let mut body = lists(senders, site);
+pub fn script(senders: &[Listed], rules: &[DeliveryRule], options: &ScriptOptions) -> String {
+    let mut body = lists(senders, options);
     for rule in rules {
         body += "\n";
-        body += &delivery_rule(rule, site);
+        body += &delivery_rule(rule, options);
     }
     if !senders.is_empty() {
         body += "\n";
         body += &block(
             "if",
             &on_list("block"),
-            &[file_into(site.junk), "stop".into()],
+            &[file_into(options.junk), "stop".into()],
         );
         body += &block("if", &on_list("allow"), &["keep".into(), "stop".into()]);
     }
@@ -63,7 +63,7 @@ pub fn script(senders: &[Listed], rules: &[DeliveryRule], site: &Site) -> String
 }
 
 /// Sets the variable `list` from the narrowest entry that holds, as scoring does.
-fn lists(senders: &[Listed], site: &Site) -> String {
+fn lists(senders: &[Listed], options: &ScriptOptions) -> String {
     let mut senders: Vec<_> = senders.iter().collect();
     senders.sort_by_key(|entry| match &entry.identity {
         Identity::Network(_) => (0, 0),
@@ -106,7 +106,7 @@ fn lists(senders: &[Listed], site: &Site) -> String {
             let pattern = owner.replacen('"', "\"${passed}", 1);
             tests.push(format!(
                 "header :index {} :regex \"authentication-results\" {pattern}",
-                site.results_index
+                options.results_index
             ));
             asks_proof = true;
         }
@@ -118,15 +118,15 @@ fn lists(senders: &[Listed], site: &Site) -> String {
         keyword = "elsif";
     }
     if asks_proof {
-        proof(site) + &script
+        proof(options) + &script
     } else {
         script
     }
 }
 
 /// Sets `passed` to a pattern that wants only a domain after it.
-fn proof(site: &Site) -> String {
-    let (author, advice) = match site.authserv_id {
+fn proof(options: &ScriptOptions) -> String {
+    let (author, advice) = match options.authserv_id {
         Some(id) => (
             format!("{}([[:space:]]{PIECE}*)?;", literal(id)),
             String::new(),
@@ -154,13 +154,13 @@ fn proof(site: &Site) -> String {
         "\n{}{advice}set \"passed\" {};\n",
         comment(&format!(
             "A pass for DKIM, SPF or DMARC in Authentication-Results header {}, counted from the top.",
-            site.results_index
+            options.results_index
         )),
         quote(&pattern)
     )
 }
 
-fn delivery_rule(rule: &DeliveryRule, site: &Site) -> String {
+fn delivery_rule(rule: &DeliveryRule, options: &ScriptOptions) -> String {
     let left_out = |why| {
         comment(&format!(
             "Left out: {}. {why}; `whyspam watch` applies it.",
@@ -190,14 +190,14 @@ fn delivery_rule(rule: &DeliveryRule, site: &Site) -> String {
     }
     let action = rule.action();
     let folder = match &action {
-        DeliveryAction::Move(to) => Some(site.folders.resolve(to)),
-        DeliveryAction::Junk => Some(site.junk.into()),
-        DeliveryAction::Trash => Some(site.trash.into()),
+        DeliveryAction::Move(to) => Some(options.folders.resolve(to)),
+        DeliveryAction::Junk => Some(options.junk.into()),
+        DeliveryAction::Trash => Some(options.trash.into()),
         DeliveryAction::Flag(_) | DeliveryAction::Keep => None,
     };
     let folder = folder.as_deref();
     if folder.is_some_and(|folder| {
-        [site.junk, site.trash]
+        [options.junk, options.trash]
             .iter()
             .any(|bin| bin.eq_ignore_ascii_case(folder))
     }) {

@@ -19,7 +19,7 @@ pub fn of(explanation: &Explanation) -> Fields {
         _ => whyspam(local),
     };
     // A filter cannot hold or drop a message itself. A delivery rule can, by this header.
-    let fates: Vec<_> = local
+    let for_delivery: Vec<_> = local
         .band()
         .actions
         .iter()
@@ -31,7 +31,7 @@ pub fn of(explanation: &Explanation) -> Fields {
         })
         .collect();
     fields.extend(
-        fates
+        for_delivery
             .into_iter()
             .map(|action| ("X-Whyspam-Action".into(), action.to_string())),
     );

@@ -96,9 +96,9 @@ impl<'a> Watcher<'a> {
     pub fn run(mut self, tell: Tell) -> Result<()> {
         let mut outcome = self.follow(tell);
         while let Err(error) = outcome {
-            let may_pass =
+            let is_transient =
                 error.is::<Disconnected>() || error.is::<Unavailable>() || error.is::<Busy>();
-            if self.options.once || !(self.has_connected || may_pass) {
+            if self.options.once || !(self.has_connected || is_transient) {
                 return Err(error);
             }
             self.waiter.back_off(|delay| {

@@ -18,10 +18,10 @@ use super::{Entry, Folder, Id, Listing, MAX_FETCH_BYTES, Mailbox, maildir, read_
 #[derive(Default)]
 pub struct Files {
     entries: Vec<Entry>,
-    sources: HashMap<Id, Source>,
+    sources: HashMap<Id, FileSource>,
 }
 
-enum Source {
+enum FileSource {
     Whole(Content),
     InMbox(Content, Range<u64>),
     Unreadable(String),
@@ -57,7 +57,7 @@ impl Files {
 
     fn add(&mut self, path: &Path, attempt: impl FnOnce(&mut Self) -> io::Result<()>) {
         if let Err(error) = attempt(self) {
-            self.push(name_of(path), 0, Source::Unreadable(error.to_string()));
+            self.push(name_of(path), 0, FileSource::Unreadable(error.to_string()));
         }
     }
 
@@ -104,7 +104,7 @@ impl Files {
                 .extension()
                 .is_some_and(|extension| extension.eq_ignore_ascii_case("eml"))
         {
-            self.push(name_of(path), size, Source::Whole(content));
+            self.push(name_of(path), size, FileSource::Whole(content));
             return Ok(());
         }
         self.add_messages(path, size, content, BufReader::new(File::open(path)?))
@@ -131,7 +131,7 @@ impl Files {
     ) -> io::Result<()> {
         let (name, ranges) = (name_of(path), mbox::split(reader)?);
         if ranges.is_empty() {
-            self.push(name, size, Source::Whole(content));
+            self.push(name, size, FileSource::Whole(content));
             return Ok(());
         }
         let several = ranges.len() > 1;
@@ -144,14 +144,14 @@ impl Files {
             self.push(
                 name,
                 range.end.saturating_sub(range.start),
-                Source::InMbox(content.clone(), range),
+                FileSource::InMbox(content.clone(), range),
             );
         }
         Ok(())
     }
 
     /// A path that is given twice is listed once.
-    fn push(&mut self, name: String, size: u64, source: Source) {
+    fn push(&mut self, name: String, size: u64, source: FileSource) {
         let id = Id::Name(name);
         if !self.sources.contains_key(&id) {
             self.sources.insert(id.clone(), source);
@@ -172,15 +172,15 @@ impl Files {
                 .get(id)
                 .context("it is not among the files opened")?
             {
-                Source::Whole(Content::File(path)) => read_message(path)?,
-                Source::Whole(Content::Piped(bytes)) => bytes.to_vec(),
-                Source::InMbox(Content::File(path), range) => {
+                FileSource::Whole(Content::File(path)) => read_message(path)?,
+                FileSource::Whole(Content::Piped(bytes)) => bytes.to_vec(),
+                FileSource::InMbox(Content::File(path), range) => {
                     read_from_mbox(File::open(path)?, range)?
                 }
-                Source::InMbox(Content::Piped(bytes), range) => {
+                FileSource::InMbox(Content::Piped(bytes), range) => {
                     read_from_mbox(io::Cursor::new(bytes.as_slice()), range)?
                 }
-                Source::Unreadable(cause) => bail!("{cause}"),
+                FileSource::Unreadable(cause) => bail!("{cause}"),
             },
         )
     }

@@ -335,7 +335,7 @@ impl Connection {
             answer
                 .refusal
                 .as_ref()
-                .is_some_and(|refusal| !refusal.may_pass)
+                .is_some_and(|refusal| !refusal.is_transient)
         };
         if opened.2 != access && is_barred(&opened.0) {
             opened = open(access)?;

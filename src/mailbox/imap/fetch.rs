@@ -8,20 +8,20 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::connection::Connection;
 use super::refusal::Refusal;
-use super::syntax::{self, Fetched};
+use super::syntax::{self, FetchResponse};
 use crate::mailbox::{Id, Trace};
 
 pub const TRACE_ITEMS: &str =
     "(UID FLAGS RFC822.SIZE BODY.PEEK[HEADER.FIELDS (MESSAGE-ID DATE FROM SUBJECT)])";
 
 /// Refusals in a row, after which the fault is taken to be the server's and it is asked no more.
-const MAX_PASSING_REFUSALS: usize = 20;
+const MAX_TRANSIENT_REFUSALS: usize = 20;
 const MAX_REFUSALS: usize = 200;
 
 /// The messages that the server would not give, by UID.
 pub type Withheld = BTreeMap<u32, Refusal>;
 
-pub fn fingerprint(message: &Fetched) -> Option<u64> {
+pub fn fingerprint(message: &FetchResponse) -> Option<u64> {
     let headers = message.bytes.as_deref().unwrap_or_default();
     Some(xxh3_64_with_seed(headers, message.size?.into()))
 }
@@ -53,7 +53,7 @@ impl Connection {
         &mut self,
         first: u32,
         items: &str,
-        mut take: impl FnMut(u32, Fetched),
+        mut take: impl FnMut(u32, FetchResponse),
     ) -> Result<Option<Refusal>> {
         let pages = match self.message_limit() {
             None => vec![format!("{first}:*")],
@@ -78,7 +78,7 @@ impl Connection {
         &mut self,
         first: u32,
         items: &str,
-        mut take: impl FnMut(u32, Fetched),
+        mut take: impl FnMut(u32, FetchResponse),
     ) -> Result<Withheld> {
         let mut given = Vec::new();
         let refusal = self.fetch_pages(first, items, |uid, message| {
@@ -97,7 +97,7 @@ impl Connection {
         &mut self,
         uids: &BTreeSet<u32>,
         items: &str,
-        mut take: impl FnMut(u32, Fetched),
+        mut take: impl FnMut(u32, FetchResponse),
     ) -> Result<Withheld> {
         let limit = self.message_limit();
         let split = |uids: &[u32]| syntax::batches(uids, items, limit).into_iter().rev();
@@ -119,7 +119,9 @@ impl Connection {
                 continue;
             };
             in_a_row += 1;
-            if in_a_row >= MAX_REFUSALS || refusal.may_pass && in_a_row >= MAX_PASSING_REFUSALS {
+            if in_a_row >= MAX_REFUSALS
+                || refusal.is_transient && in_a_row >= MAX_TRANSIENT_REFUSALS
+            {
                 missing.extend(waiting.drain(..).flatten());
             } else if batch.len() > 1 {
                 let (low, high) = missing.split_at(missing.len() / 2);
@@ -167,7 +169,7 @@ impl Connection {
     }
 }
 
-fn trace(uid: u32, message: Fetched) -> Option<Trace> {
+fn trace(uid: u32, message: FetchResponse) -> Option<Trace> {
     Some(Trace {
         id: Id::Uid(uid),
         fingerprint: fingerprint(&message)?,

@@ -77,19 +77,19 @@ fn without_condstore_folders_are_selected_unless_that_is_refused() {
 }
 
 #[test]
-fn a_refusal_that_may_pass_has_a_type() {
+fn a_refusal_that_is_transient_has_a_type() {
     let (_dovecot, proxy, mut imap) = behind_proxy("IMAP4rev1 MOVE");
     let (validity, ids) = (imap.list("Junk").unwrap().validity, [Id::Uid(1)]);
     let since = imap.checkpoint("INBOX").unwrap();
-    for (code, may_pass) in [("UNAVAILABLE", true), ("INUSE", true), ("NOPERM", false)] {
+    for (code, is_transient) in [("UNAVAILABLE", true), ("INUSE", true), ("NOPERM", false)] {
         proxy.play(move |command, ask| match command.starts_with("UID") {
             true => vec![format!("NO [{code}] Not now\r\n")],
             false => ask(command),
         });
         let fetched = imap.fetch("Junk", validity, &ids).unwrap().remove(0);
         let moved = imap.transfer("Junk", validity, &ids, "INBOX", since);
-        assert_eq!(fetched.unwrap_err().is::<Unavailable>(), may_pass);
-        assert_eq!(moved.unwrap_err().is::<Unavailable>(), may_pass);
+        assert_eq!(fetched.unwrap_err().is::<Unavailable>(), is_transient);
+        assert_eq!(moved.unwrap_err().is::<Unavailable>(), is_transient);
     }
 }
 

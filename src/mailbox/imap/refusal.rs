@@ -8,7 +8,7 @@ use anyhow::{Result, anyhow};
 use crate::mailbox::{Throttle, Unavailable};
 
 /// From RFC 5530.
-const PASSING_CODES: [&str; 4] = ["[unavailable]", "[inuse]", "[limit]", "[serverbug]"];
+const TRANSIENT_CODES: [&str; 4] = ["[unavailable]", "[inuse]", "[limit]", "[serverbug]"];
 const THROTTLING: [&str; 5] = [
     "is throttled",
     "[throttled]",
@@ -52,7 +52,7 @@ pub fn describe(error: &imap::Error) -> String {
 #[derive(Debug, Clone)]
 pub struct Refusal {
     text: String,
-    pub may_pass: bool,
+    pub is_transient: bool,
 }
 
 impl Refusal {
@@ -60,19 +60,19 @@ impl Refusal {
         let lower = words.to_lowercase();
         Self {
             text: format!("{host} said: {words}"),
-            may_pass: PASSING_CODES.iter().any(|code| lower.starts_with(code)),
+            is_transient: TRANSIENT_CODES.iter().any(|code| lower.starts_with(code)),
         }
     }
 
     pub fn lasting(text: &str) -> Self {
         Self {
             text: text.into(),
-            may_pass: false,
+            is_transient: false,
         }
     }
 
     pub fn into_error(self) -> anyhow::Error {
-        match self.may_pass {
+        match self.is_transient {
             true => Unavailable::Refused(self.text).into(),
             false => anyhow!(self.text),
         }

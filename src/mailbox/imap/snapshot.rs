@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use super::connection::Selected;
-use super::syntax::Fetched;
+use super::syntax::FetchResponse;
 use crate::mailbox::{DELETED, Entry, Id, Listing, has_flag};
 
 pub const REVIEW: &str = "$Review";
@@ -52,7 +52,7 @@ impl Snapshot {
         self.messages.len() + self.withheld.len()
     }
 
-    pub(super) fn take_in(&mut self, uid: u32, message: Fetched) {
+    pub(super) fn take_in(&mut self, uid: u32, message: FetchResponse) {
         let known = self.messages.entry(uid).or_default();
         *known = Known(
             message.size.unwrap_or(known.0),

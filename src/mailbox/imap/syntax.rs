@@ -73,7 +73,7 @@ pub struct Reply(pub Vec<u8>);
 
 /// What FETCH said about one message.
 #[derive(Default)]
-pub struct Fetched<'a> {
+pub struct FetchResponse<'a> {
     pub size: Option<u32>,
     pub arrived: Option<i64>,
     pub flags: Vec<String>,
@@ -107,8 +107,8 @@ impl Reply {
     }
 
     /// By UID. A server may spread one message's items over several responses.
-    pub fn fetched(&self) -> BTreeMap<u32, Fetched<'_>> {
-        let mut messages = BTreeMap::<u32, Fetched>::new();
+    pub fn fetched(&self) -> BTreeMap<u32, FetchResponse<'_>> {
+        let mut messages = BTreeMap::<u32, FetchResponse>::new();
         for response in self.responses() {
             let Response::Fetch(_, items) = response else {
                 continue;

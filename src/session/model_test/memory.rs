@@ -13,13 +13,13 @@ use std::{
 use xxhash_rust::xxh3::xxh3_64;
 
 #[derive(Default)]
-pub struct FolderCache {
+pub struct MemoryFolder {
     validity: u32,
     last_uid: u32,
     pub messages: Vec<Found>,
 }
 
-impl FolderCache {
+impl MemoryFolder {
     pub fn add(&mut self, text: String, flags: Vec<String>) -> Id {
         self.last_uid += 1;
         self.messages.push(Found {
@@ -59,7 +59,7 @@ impl FolderCache {
 
 pub struct Server {
     pub traits: Traits,
-    pub folders: BTreeMap<String, FolderCache>,
+    pub folders: BTreeMap<String, MemoryFolder>,
     last_validity: u32,
     cut: Option<Cut>,
     /// Requests since the first that changed mail.
@@ -69,11 +69,11 @@ pub struct Server {
 
 impl Server {
     /// Created if need be.
-    pub fn folder(&mut self, name: &str) -> &mut FolderCache {
+    pub fn folder(&mut self, name: &str) -> &mut MemoryFolder {
         self.last_validity += 1;
-        let empty = FolderCache {
+        let empty = MemoryFolder {
             validity: self.last_validity,
-            ..FolderCache::default()
+            ..MemoryFolder::default()
         };
         self.folders.entry(name.into()).or_insert(empty)
     }
@@ -83,7 +83,7 @@ impl Server {
         (self.cut, self.passed, self.is_down) = (cut, 0, false);
     }
 
-    fn open(&mut self, folder: &str, validity: Option<u32>) -> Result<&mut FolderCache> {
+    fn open(&mut self, folder: &str, validity: Option<u32>) -> Result<&mut MemoryFolder> {
         let folder_cache = self
             .folders
             .get_mut(folder)

@@ -148,7 +148,7 @@ impl World for InProcess {
         uids: &[u32],
         cut: Option<Cut>,
     ) -> Result<(), Failure> {
-        let act = match action {
+        let action = match action {
             Action::Release => MailAction::Release,
             Action::Junk => MailAction::MarkSpam,
             Action::Trash => MailAction::Trash,
@@ -159,7 +159,7 @@ impl World for InProcess {
         };
         self.run(cut, |session| {
             let selection = select(session, folder, uids)?;
-            session.perform_and_learn(&act, &selection).map(drop)
+            session.perform_and_learn(&action, &selection).map(drop)
         })
     }
 

@@ -35,31 +35,31 @@ const FOLDERS: [(Role, &str, &str); 4] = [
     ),
 ];
 
-pub fn examine(name: &str, account: &Account, typed: Option<Secret>, report: &mut Checklist) {
-    report.begin(format!("Account {name}"));
+pub fn examine(name: &str, account: &Account, typed: Option<Secret>, checklist: &mut Checklist) {
+    checklist.begin(format!("Account {name}"));
     let fix = format!("The settings are under [accounts.{name}] in the config.");
     if let Some(root) = &account.maildir {
-        if let Some(mut maildir) = report.require("maildir", Maildir::open(root), &fix) {
-            report.ok("maildir", root.display());
-            folders(&mut maildir, report);
+        if let Some(mut maildir) = checklist.require("maildir", Maildir::open(root), &fix) {
+            checklist.ok("maildir", root.display());
+            folders(&mut maildir, checklist);
         }
-    } else if let Some(mut imap) = log_in(account, typed.clone(), &fix, report) {
-        folders(&mut imap, report);
+    } else if let Some(mut imap) = log_in(account, typed.clone(), &fix, checklist) {
+        folders(&mut imap, checklist);
     }
     if let Some(smtp) = &account.smtp {
         let fix = format!("The settings are under [accounts.{name}.smtp] in the config.");
         let tried =
             Relay::new(smtp, account, typed).and_then(|relay| relay.connect().map(|_| relay));
-        if let Some(relay) = report.require("SMTP", tried, &fix) {
-            report.ok("SMTP", format!("{}:{}", relay.host, relay.port));
+        if let Some(relay) = checklist.require("SMTP", tried, &fix) {
+            checklist.ok("SMTP", format!("{}:{}", relay.host, relay.port));
         }
     }
     if let Some(program) = &account.sendmail {
         let path = std::env::var_os("PATH").unwrap_or_default();
         let mut places = std::env::split_paths(&path).map(|folder| folder.join(program));
         match places.find(|place| place.is_file()) {
-            Some(found) => report.ok("sendmail", found.display()),
-            None => report.fail(
+            Some(found) => checklist.ok("sendmail", found.display()),
+            None => checklist.fail(
                 "sendmail",
                 format!("there is no {}", program.display()),
                 &fix,
@@ -72,9 +72,9 @@ fn log_in(
     account: &Account,
     typed: Option<Secret>,
     fix: &str,
-    report: &mut Checklist,
+    checklist: &mut Checklist,
 ) -> Option<Imap> {
-    let server = report.require("login", account.server(typed), fix)?;
+    let server = checklist.require("login", account.server(typed), fix)?;
     let means = match server.credential {
         Credential::Password(_) => "a password",
         Credential::Token(_) => "a token",
@@ -84,17 +84,17 @@ fn log_in(
         server.user, server.host, server.port
     );
     let mut imap = Imap::new(server);
-    let offered = report.require("login", imap.capabilities(), fix)?;
-    report.ok("login", login);
+    let offered = checklist.require("login", imap.capabilities(), fix)?;
+    checklist.ok("login", login);
     let (present, missing): (Vec<_>, Vec<_>) =
         (CAPABILITIES.iter()).partition(|(name, _)| offered.iter().any(|held| held == name));
     if !present.is_empty() {
         let names: Vec<_> = present.iter().map(|(name, _)| name).collect();
-        report.ok("capabilities", text::join(&names));
+        checklist.ok("capabilities", text::join(&names));
     }
     for (name, cost) in missing {
         let fix = "Only the server's operator can change that; whyspam works without it.";
-        report.warn("capabilities", format!("no {name}, so {cost}"), fix);
+        checklist.warn("capabilities", format!("no {name}, so {cost}"), fix);
     }
     Some(imap)
 }
@@ -108,27 +108,27 @@ fn fix_for(error: &anyhow::Error) -> &'static str {
     }
 }
 
-fn require<T>(check: &str, result: anyhow::Result<T>, report: &mut Checklist) -> Option<T> {
+fn require<T>(check: &str, result: anyhow::Result<T>, checklist: &mut Checklist) -> Option<T> {
     let fix = result.as_ref().err().map_or("", fix_for);
-    report.require(check, result, fix)
+    checklist.require(check, result, fix)
 }
 
-fn folders(mailbox: &mut dyn Mailbox, report: &mut Checklist) {
-    let Some(folders) = require("folders", mailbox.folders(), report) else {
+fn folders(mailbox: &mut dyn Mailbox, checklist: &mut Checklist) {
+    let Some(folders) = require("folders", mailbox.folders(), checklist) else {
         return;
     };
     for (role, title, cost) in FOLDERS {
         let Some(folder) = folders.iter().find(|folder| folder.role == Some(role)) else {
             if mailbox.has_labels() {
                 let fix = hidden_folder_advice(role);
-                report.warn(title, "the server lists no such folder", &fix);
+                checklist.warn(title, "the server lists no such folder", &fix);
             } else {
                 let fix = format!("Create a folder called {title} in your mail program.");
-                report.warn(title, format!("there is no such folder; {cost}"), &fix);
+                checklist.warn(title, format!("there is no such folder; {cost}"), &fix);
             }
             continue;
         };
-        let Some(listing) = require(title, mailbox.list(&folder.name), report) else {
+        let Some(listing) = require(title, mailbox.list(&folder.name), checklist) else {
             continue;
         };
         if let Some(caveat) = listing.caveat(&folder.name) {
@@ -136,10 +136,10 @@ fn folders(mailbox: &mut dyn Mailbox, report: &mut Checklist) {
                 true => "Older mail shows once newer mail has been moved away.",
                 false => "Look for what is missing in the provider's web mail.",
             };
-            report.warn(title, caveat, fix);
+            checklist.warn(title, caveat, fix);
         } else {
             let messages = text::count(listing.entries.len(), "message");
-            report.ok(title, format!("{}, with {messages}", folder.name));
+            checklist.ok(title, format!("{}, with {messages}", folder.name));
         }
     }
 }

@@ -14,33 +14,37 @@ use std::collections::BTreeMap;
 
 const MEND: &str = "Correct the file, or move it away to use what is built in.";
 
-pub fn config(home: Home, report: &mut Checklist) -> Option<Workspace> {
+pub fn config(home: Home, checklist: &mut Checklist) -> Option<Workspace> {
     let path = home.config_file();
     let fix = "Correct it and run this again: the other checks depend on the config.";
-    let workspace = report.require("config", Workspace::open(home), fix)?;
+    let workspace = checklist.require("config", Workspace::open(home), fix)?;
     let config = &workspace.config;
     if config.accounts.is_empty() {
         let detail = format!("{} names no account", path.display());
-        report.warn(
+        checklist.warn(
             "config",
             detail,
             "`whyspam setup` adds one. Files of mail need none.",
         );
     } else {
         let fix = "Correct default_account.";
-        if report
+        if checklist
             .require("config", config.account(None), fix)
             .is_some()
         {
             let accounts = text::count(config.accounts.len(), "account");
-            report.ok("config", format!("{}, with {accounts}", path.display()));
+            checklist.ok("config", format!("{}, with {accounts}", path.display()));
         }
     }
     Some(workspace)
 }
 
 /// Returns the profile in use, if it loads.
-pub fn user_files(workspace: &Workspace, scope: &Scope, report: &mut Checklist) -> Option<Profile> {
+pub fn user_files(
+    workspace: &Workspace,
+    scope: &Scope,
+    checklist: &mut Checklist,
+) -> Option<Profile> {
     let (assets, config) = (&workspace.assets, &workspace.config);
     let name = scope
         .profile
@@ -51,10 +55,10 @@ pub fn user_files(workspace: &Workspace, scope: &Scope, report: &mut Checklist) 
         trained: false,
     };
     let load = |name: &str| Profile::load(name, assets, &workspace.installed, conditions);
-    let profile = report.require("rules", load(name), MEND);
+    let profile = checklist.require("rules", load(name), MEND);
     if let Some(profile) = &profile {
         let rules = text::count(profile.rules().count(), "rule");
-        report.ok("rules", format!("{rules} in the profile {name}"));
+        checklist.ok("rules", format!("{rules} in the profile {name}"));
         let bands: Vec<_> = profile
             .bands
             .iter()
@@ -63,31 +67,31 @@ pub fn user_files(workspace: &Workspace, scope: &Scope, report: &mut Checklist) 
         let mut accounts = config.accounts.values().map(Some).chain([None]);
         let checked = accounts
             .try_for_each(|account| config.check_bands(&config.delivery_rules(account), &bands));
-        report.require("delivery", checked, "Correct the rule's `band`.");
+        checklist.require("delivery", checked, "Correct the rule's `band`.");
         let is_own = |other: &String| {
             let source = assets.get("profiles", other);
             other != name && !source.is_ok_and(|source| source.is_built_in())
         };
         for other in assets.names("profiles").into_iter().filter(is_own) {
-            report.require("rules", load(&other), MEND);
+            checklist.require("rules", load(&other), MEND);
         }
     }
-    report.require(
+    checklist.require(
         "catalogue",
         Catalog::new(assets, workspace.installed.clone()),
         MEND,
     );
-    if report
+    if checklist
         .require("screen", (scope.load_theme_and_keys)(workspace), MEND)
         .is_some()
     {
-        report.ok("screen", "the themes and keys load");
+        checklist.ok("screen", "the themes and keys load");
     }
     profile
 }
 
 #[cfg(unix)]
-pub fn permissions(workspace: &Workspace, report: &mut Checklist) {
+pub fn permissions(workspace: &Workspace, checklist: &mut Checklist) {
     use std::{os::unix::fs::PermissionsExt, path::Path};
 
     let allows = |path: &Path, bits: u32| {
@@ -112,28 +116,28 @@ pub fn permissions(workspace: &Workspace, report: &mut Checklist) {
             is_private = false;
             let path = path.display();
             let detail = format!("other users can {verb} {path}, {harm}");
-            report.warn("permissions", detail, &format!("chmod {mode} '{path}'"));
+            checklist.warn("permissions", detail, &format!("chmod {mode} '{path}'"));
         }
     }
     if is_private {
-        report.ok(
+        checklist.ok(
             "permissions",
             "other users cannot change the config or open the store",
         );
     }
 }
 
-pub fn store(workspace: &Workspace, report: &mut Checklist) {
-    report.begin("Data");
+pub fn store(workspace: &Workspace, checklist: &mut Checklist) {
+    checklist.begin("Data");
     let model = workspace.store().and_then(|store| {
         store.verify()?;
         store.model()
     });
     let fix = "Check that the folder is yours and the disk has room. Moving a damaged file away starts afresh, without your sender lists, lessons and undo history.";
-    let Some(model) = report.require("store", model, fix) else {
+    let Some(model) = checklist.require("store", model, fix) else {
         return;
     };
-    report.ok(
+    checklist.ok(
         "store",
         format!("sound, in {}", workspace.home.data.display()),
     );
@@ -141,20 +145,20 @@ pub fn store(workspace: &Workspace, report: &mut Checklist) {
     let learnt = format!("{} wanted and {spam} spam", model.labels.len() - spam);
     if Knowledge::new(model, History::default(), &[], None).need_of_starter() > 0.0 {
         let detail = format!("the filter has learnt {learnt}, too few to rely on alone");
-        report.warn("learning", detail, "Run `whyspam learn --from-mailbox`.");
+        checklist.warn("learning", detail, "Run `whyspam learn --from-mailbox`.");
     } else {
-        report.ok("learning", format!("the filter has learnt {learnt}"));
+        checklist.ok("learning", format!("the filter has learnt {learnt}"));
     }
 }
 
-pub fn spamassassin(workspace: &Workspace, report: &mut Checklist) {
-    report.begin("SpamAssassin");
+pub fn spamassassin(workspace: &Workspace, checklist: &mut Checklist) {
+    checklist.begin("SpamAssassin");
     let rules = match workspace.installed.rules() {
         Ok(rules) => rules,
         Err(error) if workspace.config.spamassassin.rules.is_some() => {
-            return report.fail("installed", error, "Correct `rules` under [spamassassin].");
+            return checklist.fail("installed", error, "Correct `rules` under [spamassassin].");
         }
-        Err(error) => return report.ok("installed", format!("optional: {error:#}")),
+        Err(error) => return checklist.ok("installed", format!("optional: {error:#}")),
     };
     let paths: Vec<_> = rules
         .paths
@@ -162,16 +166,16 @@ pub fn spamassassin(workspace: &Workspace, report: &mut Checklist) {
         .map(|path| path.to_string_lossy())
         .collect();
     let (all, unusable) = (rules.all.len(), rules.unusable());
-    report.ok(
+    checklist.ok(
         "installed",
         format!("{} in {}", text::count(all, "rule"), text::join(&paths)),
     );
-    report.ok("can be run", all - unusable.len());
+    checklist.ok("can be run", all - unusable.len());
     let mut reasons = BTreeMap::<_, usize>::new();
     for reason in unusable {
         *reasons.entry(reason).or_default() += 1;
     }
     for (reason, count) in reasons {
-        report.ok("not checked", format!("{count}: {reason}"));
+        checklist.ok("not checked", format!("{count}: {reason}"));
     }
 }

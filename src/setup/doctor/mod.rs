@@ -84,15 +84,15 @@ pub struct Scope<'a> {
 }
 
 /// Everything but the accounts. `None` if the config is broken, as the rest depends on it.
-pub fn examine(home: Home, scope: &Scope, report: &mut Checklist) -> Option<Workspace> {
-    report.begin("Settings");
-    let workspace = local::config(home, report)?.offline_if(scope.offline);
-    let profile = local::user_files(&workspace, scope, report);
+pub fn examine(home: Home, scope: &Scope, checklist: &mut Checklist) -> Option<Workspace> {
+    checklist.begin("Settings");
+    let workspace = local::config(home, checklist)?.offline_if(scope.offline);
+    let profile = local::user_files(&workspace, scope, checklist);
     #[cfg(unix)]
-    local::permissions(&workspace, report);
-    local::store(&workspace, report);
-    local::spamassassin(&workspace, report);
-    services::clamd(&workspace, report);
-    services::dns(&workspace, profile.as_ref(), report);
+    local::permissions(&workspace, checklist);
+    local::store(&workspace, checklist);
+    local::spamassassin(&workspace, checklist);
+    services::clamd(&workspace, checklist);
+    services::dns(&workspace, profile.as_ref(), checklist);
     Some(workspace)
 }
