@@ -2,7 +2,7 @@
 //!
 //! `WHYSPAM_HISTORIES` says how many to play, and `WHYSPAM_SEED` which is the first.
 
-mod deed;
+mod change;
 mod history;
 mod play;
 

@@ -2,7 +2,7 @@
 
 use super::{
     Failure, MARKS, World, body_of,
-    deed::{Deed, Journal, State, same},
+    change::{Deed, Journal, State, same},
     history::{Action, Event, Folder, Mishap, Step},
     message, numbers_after,
 };
