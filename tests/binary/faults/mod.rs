@@ -119,15 +119,15 @@ impl Rig {
         &self,
         chosen: fn(&str) -> bool,
         moment: Moment,
-        deed: impl FnOnce() -> Relay + Send + 'static,
+        act: impl FnOnce() -> Relay + Send + 'static,
     ) {
-        let deed = Mutex::new(Some(deed));
+        let act = Mutex::new(Some(act));
         self.proxy.follow(move |command, now| {
-            let deed = deed
+            let act = act
                 .lock()
                 .unwrap()
                 .take_if(|_| now == moment && chosen(command));
-            deed.map_or(Relay::Pass, |deed| deed())
+            act.map_or(Relay::Pass, |act| act())
         });
     }
 

@@ -12,7 +12,7 @@ pub type State = Vec<Place>;
 
 /// Messages that go from one folder to another, or stay, and have marks changed.
 #[derive(Debug, Clone)]
-pub struct Deed {
+pub struct Change {
     pub from: Folder,
     pub to: Folder,
     /// The marks that each message gains, and those that it loses.
@@ -21,7 +21,7 @@ pub struct Deed {
     pub is_doubtful: bool,
 }
 
-impl Deed {
+impl Change {
     pub fn new(action: Action, from: Folder, numbers: &[u32], state: &State) -> Self {
         let (to, set, clear): (_, &[_], &[_]) = match action {
             Action::Release => ("INBOX", &["$NotJunk"], &["$Junk"]),
@@ -105,30 +105,30 @@ pub fn same(found: &State, wanted: &State, complaint: &str) -> Result<()> {
 
 /// What is left to undo, oldest first.
 #[derive(Default)]
-pub struct Journal(pub Vec<Deed>);
+pub struct Journal(pub Vec<Change>);
 
 impl Journal {
     pub fn doubt_messages(&mut self, numbers: &[u32]) {
-        for deed in &mut self.0 {
-            deed.is_doubtful |= numbers
+        for change in &mut self.0 {
+            change.is_doubtful |= numbers
                 .iter()
-                .any(|number| deed.messages.contains_key(number));
+                .any(|number| change.messages.contains_key(number));
         }
     }
 
     pub fn doubt_folder(&mut self, folder: Folder) {
-        let deeds = self.0.iter().filter(|deed| deed.to == folder);
+        let changes = self.0.iter().filter(|change| change.to == folder);
         self.doubt_messages(&Vec::from_iter(
-            deeds.flat_map(|deed| deed.messages.keys().copied()),
+            changes.flat_map(|change| change.messages.keys().copied()),
         ));
     }
 
-    /// The deed that the next undo must take back in full, if that is known.
-    pub fn certain(&self) -> Option<&Deed> {
-        self.0.last().filter(|deed| !deed.is_doubtful)
+    /// The change that the next undo must take back in full, if that is known.
+    pub fn certain(&self) -> Option<&Change> {
+        self.0.last().filter(|change| !change.is_doubtful)
     }
 
-    /// An undo takes back the newest deed. It may do only part of a doubtful one, or have dropped it.
+    /// An undo takes back the newest change. It may do only part of a doubtful one, or have dropped it.
     pub fn check_undo(&mut self, before: &State, after: &State) -> Result<()> {
         let is_first = self.certain().is_some();
         let changed = Vec::from_iter(
@@ -138,12 +138,12 @@ impl Journal {
                 .map(|place| place.0),
         );
         for index in (0..self.0.len()).rev() {
-            let deed = &mut self.0[index];
-            let mut undo = deed.reversed();
-            if !deed.is_doubtful {
+            let change = &mut self.0[index];
+            let mut undo = change.reversed();
+            if !change.is_doubtful {
                 let wanted = undo.apply(before);
                 if !is_first && before == after {
-                    deed.is_doubtful = wanted == *before;
+                    change.is_doubtful = wanted == *before;
                     return Ok(());
                 }
                 self.0.truncate(index);
@@ -151,7 +151,7 @@ impl Journal {
             }
             undo.messages.retain(|number, _| changed.contains(number));
             if before != after && undo.apply(before) == *after {
-                // It stays, as an older deed that is just like it may be the one that was undone.
+                // It stays, as an older change that is just like it may be the one that was undone.
                 self.0.truncate(index + 1);
                 self.doubt_messages(&changed);
                 return Ok(());

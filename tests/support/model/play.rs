@@ -2,7 +2,7 @@
 
 use super::{
     Failure, MARKS, World, body_of,
-    change::{Deed, Journal, State, same},
+    change::{Change, Journal, State, same},
     history::{Action, Event, Folder, Mishap, Step},
     message, numbers_after,
 };
@@ -177,19 +177,19 @@ impl<'a, W: World> Play<'a, W> {
         }
         self.note("actions", format!("{action:?} {chosen:?} in {folder}"));
         let (uids, numbers): (Vec<u32>, Vec<u32>) = chosen.iter().unzip();
-        let mut deed = Deed::new(action, folder, &numbers, &self.state);
+        let mut change = Change::new(action, folder, &numbers, &self.state);
         match self
             .world
             .act(action, folder, &uids, mishap.map(|mishap| mishap.cut))
         {
             Ok(()) => {
-                self.state = deed.apply(&self.state);
+                self.state = change.apply(&self.state);
                 self.expect_state("the action did not hit what was shown")?;
                 ensure!(
-                    deed.messages.len() == numbers.len(),
+                    change.messages.len() == numbers.len(),
                     "it succeeded on a message that had gone"
                 );
-                self.journal.0.push(deed);
+                self.journal.0.push(change);
             }
             Err(Failure::Said(said)) => {
                 self.check_refusal(folder, &chosen, &said)?;
@@ -199,13 +199,13 @@ impl<'a, W: World> Play<'a, W> {
                 self.act(action, folder, again, mishap)?;
             }
             Err(Failure::Cut) => {
-                let done = self.recover(&deed, mishap.unwrap())?;
+                let done = self.recover(&change, mishap.unwrap())?;
                 if let Some(done) = &done {
-                    deed.messages.retain(|number, _| done.contains(number));
+                    change.messages.retain(|number, _| done.contains(number));
                 }
                 self.journal
                     .0
-                    .extend(Some(deed).filter(|deed| !deed.messages.is_empty()));
+                    .extend(Some(change).filter(|change| !change.messages.is_empty()));
                 if done.is_none() {
                     self.journal.doubt_messages(&numbers);
                 }
@@ -217,7 +217,7 @@ impl<'a, W: World> Play<'a, W> {
     fn undo(&mut self, mishap: Option<Mishap>) -> Result<()> {
         self.note("undos", "undo".into());
         // To judge a cut, the model must know what was being undone.
-        let undo = self.journal.certain().map(Deed::reversed);
+        let undo = self.journal.certain().map(Change::reversed);
         let mishap = mishap.filter(|_| undo.is_some());
         match (self.world.undo(mishap.map(|mishap| mishap.cut)), undo) {
             (Err(Failure::Cut), Some(mut undo)) => {
@@ -246,10 +246,10 @@ impl<'a, W: World> Play<'a, W> {
     }
 
     /// After a cut, the next command leaves each message as it was or as it was to be. Returns the latter, if that can be told.
-    fn recover(&mut self, deed: &Deed, mishap: Mishap) -> Result<Option<Vec<u32>>> {
+    fn recover(&mut self, change: &Change, mishap: Mishap) -> Result<Option<Vec<u32>>> {
         self.note("cuts", format!("  {:?}", mishap.cut));
         let (before, halfway) = (self.state.clone(), self.look());
-        deed.check_safe(&before, &halfway)?;
+        change.check_safe(&before, &halfway)?;
         self.state = halfway;
         let disturbed = mishap
             .meanwhile
@@ -257,12 +257,12 @@ impl<'a, W: World> Play<'a, W> {
             .transpose()?
             .flatten();
         let found = self.scan_and_recover("INBOX")?;
-        deed.check_safe(&self.state, &found)?;
+        change.check_safe(&self.state, &found)?;
         self.state = found;
         let places = Vec::from_iter(
             self.state
                 .iter()
-                .filter(|place| deed.messages.contains_key(&place.0))
+                .filter(|place| change.messages.contains_key(&place.0))
                 .cloned(),
         );
         let doubles = Vec::from_iter(
@@ -271,30 +271,30 @@ impl<'a, W: World> Play<'a, W> {
                 .filter(|pair| pair[0].0 == pair[1].0)
                 .map(|pair| pair[0].0),
         );
-        if disturbed.is_some_and(|folder| [deed.from, deed.to].contains(&folder)) {
+        if disturbed.is_some_and(|folder| [change.from, change.to].contains(&folder)) {
             for number in doubles {
                 self.note(
                     "allowed duplicates",
                     format!("the user deletes the second copy of {number}"),
                 );
-                self.world.expunge(deed.from, &body_of(number));
+                self.world.expunge(change.from, &body_of(number));
                 self.state
-                    .retain(|place| (place.0, place.1) != (number, deed.from));
+                    .retain(|place| (place.0, place.1) != (number, change.from));
             }
             self.expect_state("there were more than two copies")?;
             return Ok(None);
         }
         ensure!(doubles.is_empty(), "messages {doubles:?} are there twice");
-        let finished = deed.apply(&before);
+        let finished = change.apply(&before);
         let stray = places
             .iter()
             .find(|place| !before.contains(place) && !finished.contains(place));
         ensure!(stray.is_none(), "recovery left {stray:?} half done");
-        let is_clear = deed.from != deed.to && places.len() == deed.messages.len();
+        let is_clear = change.from != change.to && places.len() == change.messages.len();
         Ok(is_clear.then(|| {
             places
                 .iter()
-                .filter(|place| place.1 == deed.to)
+                .filter(|place| place.1 == change.to)
                 .map(|place| place.0)
                 .collect()
         }))
