@@ -106,6 +106,7 @@ fn labels_are_described_and_counted_once() {
         ..Options::default()
     });
     server.client().create("Sent").unwrap();
+    server.client().create("Trash").unwrap();
     for folder in ["INBOX", "Sent", "All"] {
         server.append(folder, [mail("", "To myself", "Hello.")]);
     }
