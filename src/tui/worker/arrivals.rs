@@ -43,7 +43,7 @@ impl Arrivals {
                 is_lost = true;
                 waiter.back_off(|delay| {
                     let delay = text::count(delay.as_secs() as usize, "second");
-                    let cause = format!("{error:#}").replace("; try again", "");
+                    let cause = crate::mailbox::without_advice(&error);
                     tell(FolderEvent::Lost(format!(
                         "Reconnecting in {delay}: {cause}."
                     )));
