@@ -2,7 +2,7 @@
 
 use super::{
     Input,
-    lists::{Brand, has_established_ending, main_label},
+    domains::{Brand, has_established_ending, main_label},
     proof_of_sender,
     sender::{claimed_name, direct_sender},
 };

@@ -1,7 +1,7 @@
 //! What experience says: the statistical filter, known spam, the user's verdicts and their correspondents.
 
 use super::{
-    Input, Outcome, brands::imitated_label, lists::main_label, proof_of_sender,
+    Input, Outcome, brands::imitated_label, domains::main_label, proof_of_sender,
     sender::by_mailing_service,
 };
 use crate::{

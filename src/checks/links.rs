@@ -3,7 +3,7 @@
 use super::{
     Input, Outcome,
     brands::imitated_label,
-    lists::{has_established_ending, main_label},
+    domains::{has_established_ending, main_label},
     looks_random,
 };
 use crate::message::{Address, Evidence, Link, LinkKind, Message, Place};

@@ -9,14 +9,15 @@ macro_rules! checks {
     };
 }
 
+mod allow_block;
 mod auth;
 mod brands;
+mod dns_list;
+mod domains;
 mod headers;
 mod html;
 mod learnt;
 mod links;
-mod listed;
-mod lists;
 mod mime;
 mod offers;
 mod pattern;
@@ -26,16 +27,15 @@ mod sender;
 mod size;
 mod text;
 mod verify;
-mod vouched;
 
 pub use auth::proof_of_sender;
-pub use listed::Listed;
-pub use lists::{DomainList, Lists};
+pub use dns_list::Listed;
+pub use domains::{DomainList, Lists};
 pub use offers::{Offer, Sender};
 pub use pattern::{Pattern, Scope};
 pub use phrases::{PhraseBook, PhraseMatch};
 
-pub use vouched::TrustLists;
+pub use allow_block::TrustLists;
 
 use crate::message::{Evidence, Message};
 use std::{borrow::Cow, ops::Deref};
@@ -129,7 +129,7 @@ pub fn all() -> impl Iterator<Item = &'static (&'static str, Check)> {
         text::CHECKS,
         size::CHECKS,
         learnt::CHECKS,
-        vouched::CHECKS,
+        allow_block::CHECKS,
     ]
     .into_iter()
     .flatten()

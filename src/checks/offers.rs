@@ -1,6 +1,8 @@
 //! The ways in which a message's sender could go on a list, and which will still match the next mailing.
 
-use super::{Input, is_from_discussion_list, looks_random, proof_of_sender, vouched::is_proven};
+use super::{
+    Input, allow_block::is_proven, is_from_discussion_list, looks_random, proof_of_sender,
+};
 use crate::message::{Address, Identity, Listed};
 
 #[derive(Debug, Clone, PartialEq, Eq)]

@@ -1,6 +1,6 @@
 //! Senders who are not who they seem, or who steer the answer elsewhere.
 
-use super::{Input, is_from_discussion_list, lists::main_label, looks_random, proof_of_sender};
+use super::{Input, domains::main_label, is_from_discussion_list, looks_random, proof_of_sender};
 use crate::message::{Address, Evidence, Message, WordKind, registered_domain, split_words};
 
 checks! {

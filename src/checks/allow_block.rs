@@ -1,6 +1,6 @@
 //! Networks that the user trusts, and senders on their allow and block lists.
 
-use super::{Input, brands::imitated_label, lists::main_label};
+use super::{Input, brands::imitated_label, domains::main_label};
 use crate::message::{Evidence, Identity, Listed, Place, registered_domain};
 use ipnet::IpNet;
 
