@@ -20,7 +20,7 @@ from product import PROJECT, WITHOUT_STARTER, Whyspam
 
 PROFILE = PROJECT / "assets/profiles/default.toml"
 MARKER = "\n# benches/calibrate.py writes everything from here on.\n"
-WEIGHT = re.compile(r"^(?P<head>(?:(?P<inline>\w+) = \{ |\[rules\.(?P<table>\w+)\]\n)weight = )(?P<weight>[-\d.]+)", re.M)
+WEIGHT = re.compile(r"(?m)^(?P<head>(?:(?P<inline>\w+) = \{ |\[rules\.(?P<table>\w+)\]\n)weight = )(?P<weight>[-\d.]+)")
 FOLDS, FEW, DRAWS = 10, 100, 8
 LEEWAY = (0.6, 1.25)
 MIN_HITS = 10
