@@ -2,7 +2,6 @@
 
 use super::{Input, brands::imitated_label, domains::main_label};
 use crate::message::{Evidence, Identity, Listed, Place, registered_domain};
-use ipnet::IpNet;
 
 checks! {
     "TRUSTED_NETWORK" => trusted_network,
@@ -11,12 +10,6 @@ checks! {
     "__BLOCKED_NETWORK" => |input| blocked(input, |identity| matches!(identity, Identity::Network(_))),
     "ALLOWED_UNPROVEN" => allowed_but_unproven,
     "ALLOWED_LOOKALIKE" => imitates_allowed,
-}
-
-#[derive(Debug, Clone, Default)]
-pub struct TrustLists {
-    pub networks: Vec<IpNet>,
-    pub senders: Vec<Listed>,
 }
 
 /// It began inside a trusted network. Mail that such a relay merely passed on, from whomever, did not.

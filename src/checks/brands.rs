@@ -2,7 +2,7 @@
 
 use super::{
     Input,
-    domains::{Brand, has_established_ending, main_label},
+    domains::{Brand, has_established_ending, main_label, shape},
     proof_of_sender,
     sender::{claimed_name, direct_sender},
 };
@@ -204,30 +204,4 @@ pub fn imitated_label<'a>(input: &Input<'a>, host: &str, own: Option<&'a str>) -
     imitated
         .map(|(known, _)| known)
         .filter(|_| !input.lists.brands.iter().any(|brand| brand.owns(host)))
-}
-
-/// A label as a hurried eye reads it.
-pub fn shape(label: &str) -> String {
-    let plain: String = if label.is_ascii() {
-        label.into()
-    } else {
-        unicode_security::skeleton(label)
-            .filter(char::is_ascii)
-            .collect()
-    };
-    let mut seen = String::with_capacity(plain.len());
-    for c in plain.chars() {
-        let read = match (seen.chars().next_back(), c) {
-            (Some('r'), 'n') => seen.pop().map_or(c, |_| 'm'),
-            (Some('v'), 'v') => seen.pop().map_or(c, |_| 'w'),
-            (_, '1' | 'l') => 'i',
-            (_, '0') => 'o',
-            (_, '3') => 'e',
-            (_, '4') => 'a',
-            (_, '5') => 's',
-            _ => c,
-        };
-        seen.push(read);
-    }
-    seen
 }

@@ -6,13 +6,13 @@ use crate::{
     message::Evidence,
 };
 
-pub struct Listed {
+pub struct DnsListRule {
     pub questions: Vec<Question>,
     /// The answers that count. Empty means all that the list documents.
     codes: Vec<Code>,
 }
 
-impl Listed {
+impl DnsListRule {
     pub fn new(list: &str, subjects: &[Subject], codes: Vec<Code>) -> Self {
         let subjects = if subjects.is_empty() {
             &[Subject::Server]

@@ -1,4 +1,4 @@
-//! The lists of domains and brands in `assets/lists/`.
+//! Domain names: the lists of them and of brands in `assets/lists/`, and how to compare them.
 
 use crate::{
     assets::{Assets, DataFile},
@@ -50,6 +50,32 @@ pub fn has_established_ending(host: &str) -> bool {
             .is_some_and(|suffix| suffix.typ() != Some(psl::Type::Private))
 }
 
+/// A label as a hurried eye reads it.
+pub fn shape(label: &str) -> String {
+    let plain: String = if label.is_ascii() {
+        label.into()
+    } else {
+        unicode_security::skeleton(label)
+            .filter(char::is_ascii)
+            .collect()
+    };
+    let mut seen = String::with_capacity(plain.len());
+    for c in plain.chars() {
+        let read = match (seen.chars().next_back(), c) {
+            (Some('r'), 'n') => seen.pop().map_or(c, |_| 'm'),
+            (Some('v'), 'v') => seen.pop().map_or(c, |_| 'w'),
+            (_, '1' | 'l') => 'i',
+            (_, '0') => 'o',
+            (_, '3') => 'e',
+            (_, '4') => 'a',
+            (_, '5') => 's',
+            _ => c,
+        };
+        seen.push(read);
+    }
+    seen
+}
+
 /// A name that fraud borrows.
 #[derive(Debug)]
 pub struct Brand {
@@ -99,16 +125,11 @@ impl Lists {
             for name in names.split(',').map(str::trim) {
                 let keys: Vec<_> = split_words(name).iter().map(|word| word.key).collect();
                 let labels: Vec<_> = labels.split_whitespace().map(str::to_lowercase).collect();
-                brands.extend((!keys.is_empty()).then(|| {
-                    Brand {
-                        name: name.into(),
-                        shape: labels
-                            .first()
-                            .map(|label| super::brands::shape(label))
-                            .unwrap_or_default(),
-                        keys,
-                        labels,
-                    }
+                brands.extend((!keys.is_empty()).then(|| Brand {
+                    name: name.into(),
+                    shape: labels.first().map(|label| shape(label)).unwrap_or_default(),
+                    keys,
+                    labels,
                 }));
             }
         }

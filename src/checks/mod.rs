@@ -1,4 +1,4 @@
-//! Pure functions from a message and the facts about it to findings with evidence.
+//! Looks for signs of spam in a message and the facts about it, and cites the evidence.
 //!
 //! A check says what it saw. What that is worth is a profile's business.
 
@@ -29,15 +29,13 @@ mod text;
 mod verify;
 
 pub use auth::proof_of_sender;
-pub use dns_list::Listed;
+pub use dns_list::DnsListRule;
 pub use domains::{DomainList, Lists};
 pub use offers::{Offer, Sender};
 pub use pattern::{Pattern, Scope};
 pub use phrases::{PhraseBook, PhraseMatch};
 
-pub use allow_block::TrustLists;
-
-use crate::message::{Evidence, Message};
+use crate::message::{Evidence, Listed, Message};
 use std::{borrow::Cow, ops::Deref};
 
 /// More evidence than this would only repeat itself.
@@ -46,6 +44,13 @@ const MAX_EVIDENCE: usize = 8;
 const LIST_HEADERS: [&str; 4] = ["List-Post", "X-Mailing-List", "Mailing-List", "X-BeenThere"];
 
 pub type Check = fn(&Input) -> Outcome;
+
+/// The user's trusted networks, and their allow and block lists.
+#[derive(Debug, Clone, Default)]
+pub struct TrustLists {
+    pub networks: Vec<ipnet::IpNet>,
+    pub senders: Vec<Listed>,
+}
 
 /// Everything that a check may look at.
 pub struct Input<'a> {

@@ -4,6 +4,7 @@ use super::{
     Input, allow_block::is_proven, is_from_discussion_list, looks_random, proof_of_sender,
 };
 use crate::message::{Address, Identity, Listed};
+use std::mem::discriminant;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Offer {
@@ -21,11 +22,10 @@ pub struct Sender {
 
 impl Sender {
     pub fn of(input: &Input) -> Self {
-        let offer = |kind: &str, written: String| {
-            let identity = written
-                .parse()
-                .ok()
-                .filter(|identity: &Identity| identity.kind() == kind)?;
+        let offer = |raw: Identity| {
+            // Only what could be typed as an entry, and would be read as the same kind.
+            let is_same_kind = |read: &Identity| discriminant(read) == discriminant(&raw);
+            let identity = raw.to_string().parse().ok().filter(is_same_kind)?;
             identity.find_in(input)?;
             Some(Offer {
                 is_proven: is_proven(input, &identity),
@@ -33,17 +33,15 @@ impl Sender {
             })
         };
         let from = input.from.as_ref();
-        let address = from.and_then(|from| offer("address", from.address.clone()));
+        let address = from.and_then(|from| offer(Identity::Address(from.address.clone())));
         let domain = from
             .filter(|from| !input.lists.free_mail.covers(from.domain()))
-            .and_then(|from| offer("domain", from.owner().into()));
-        let list = input
-            .list_id()
-            .and_then(|id| offer("list", format!("list:{id}")));
+            .and_then(|from| offer(Identity::Domain(from.owner().into())));
+        let list = input.list_id().and_then(|id| offer(Identity::List(id)));
         let server = input
             .route
             .origin()
-            .and_then(|hop| offer("network", hop.ip?.to_string()));
+            .and_then(|hop| offer(Identity::Network(hop.ip?.into())));
         let changes = from.is_some_and(is_per_mailing);
         let is_proven = |offer: &Option<Offer>| offer.as_ref().is_some_and(|offer| offer.is_proven);
         let list_leads =

@@ -61,7 +61,7 @@ impl<'a> Findings<'a> {
                 at_least,
                 up_to,
             } => self.phrases(index, scopes, *at_least, *up_to),
-            Test::Listed(listed) => listed.judge(self.input.dns),
+            Test::DnsList(listed) => listed.judge(self.input.dns),
             Test::Meta(expression) => self.meta(expression),
             Test::Installed(rule) => self
                 .installed

@@ -1,4 +1,4 @@
-//! Applying a profile to a message: stage order, weights, bands and actions.
+//! Loads a profile's rules, and scores a message by their stages, weights and bands.
 
 #[cfg(test)]
 mod examples;

@@ -119,7 +119,7 @@ impl Profile {
         while let Some(index) = waiting.pop() {
             if !std::mem::replace(&mut seen[index], true) {
                 waiting.extend(self.set.parts(index));
-                if let Test::Listed(listed) = &self.set.rules[index].test {
+                if let Test::DnsList(listed) = &self.set.rules[index].test {
                     questions.extend_from_slice(&listed.questions);
                 }
             }

@@ -3,7 +3,7 @@
 use super::spec::{RuleEntry, RuleSpec, RuleTable};
 use crate::{
     assets::{Assets, DataFile},
-    checks::{self, Check, DomainList, Listed, Pattern, PhraseBook, Scope},
+    checks::{self, Check, DnsListRule, DomainList, Pattern, PhraseBook, Scope},
     expression::Expression,
     spamassassin::{Conditions, Rules},
     text,
@@ -42,7 +42,7 @@ pub enum Test {
         up_to: usize,
     },
     Pattern(Pattern, Vec<Scope>),
-    Listed(Listed),
+    DnsList(DnsListRule),
     Meta(Expression),
     /// Another rule's test, under a new name or weight.
     Same(usize),
@@ -235,7 +235,7 @@ impl RuleSet {
             let domains = DomainList::new(&source.map_err(|error| error.to_string())?);
             Test::Pattern(Pattern::List(domains), scopes(&[Scope::Link]))
         } else if let Some(list) = &spec.listed {
-            Test::Listed(Listed::new(list, &spec.ask, spec.codes.clone()))
+            Test::DnsList(DnsListRule::new(list, &spec.ask, spec.codes.clone()))
         } else if let Some(when) = &spec.when {
             // Its own name means the rule that it hides.
             let mut resolve = |used: &str| {
