@@ -10,8 +10,7 @@
 //! Each example is a patch over a plain message. Lines before the first blank line replace the
 //! headers of that name, and `Name: -` removes one. The rest, unless it is empty, replaces the
 //! body. Text without a blank line is all body. `{{xFF}}` is a raw byte, and `{{3*item# }}` is
-//! `item1 item2 item3 `. `dns` holds records that join the lists' test points in both examples,
-//! and nothing else exists. A rule that needs more gives `tested_in = "PATH"` instead.
+//! `item1 item2 item3 `. The other keys, which `Example` lists, hold for both messages.
 
 use super::{
     Profile, families,
@@ -20,14 +19,15 @@ use super::{
 };
 use crate::{
     assets::{Assets, DataFile},
-    checks::{self, Input, Outcome},
+    checks::{self, Input, Outcome, TrustLists},
     dns::{Facts, Resolver},
-    learn::{Knowledge, Study},
-    message::{Message, Trust},
+    learn::{History, Knowledge, Label, LabelSource, Lesson, Model, SentMail, Study},
+    message::{Listed, Message, Trust},
 };
+use ipnet::IpNet;
 use regex::bytes::{Captures, Regex};
 use serde::Deserialize;
-use std::{collections::BTreeMap, fs, path::Path, sync::LazyLock};
+use std::{collections::BTreeMap, fs, sync::LazyLock};
 
 const BASE_HEADERS: &str = "\
 Return-Path: <sam@example.net>
@@ -44,14 +44,32 @@ const TEST_POINTS: &str = include_str!("../../tests/support/test-points.txt");
 
 const BASE_BODY: &str = "Hello Ada,\n\nHere are my notes. See you on Thursday.\n\nSam\n";
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
 struct Example {
     profile: Option<String>,
     fires: Option<String>,
     spares: Option<String>,
+    /// Records that join the lists' test points. Nothing else exists.
     dns: Option<String>,
-    tested_in: Option<String>,
+    learnt: Option<Learnt>,
+    allow: Vec<String>,
+    block: Vec<String>,
+    trusted_networks: Vec<IpNet>,
+    /// The user's own data files, by path.
+    files: BTreeMap<String, String>,
+    /// The scanner reports a message that holds this text.
+    virus: Option<String>,
+}
+
+/// Patches that the user has taught, each so many `times`, on top of the starter model.
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Learnt {
+    spam: Vec<String>,
+    wanted: Vec<String>,
+    sent: Vec<String>,
+    times: Option<usize>,
 }
 
 struct Entry {
@@ -62,23 +80,18 @@ struct Entry {
 }
 
 static PROFILES: LazyLock<BTreeMap<String, Profile>> = LazyLock::new(|| {
-    let assets = Assets::default();
-    let load = |name: String| {
-        (
-            name.clone(),
-            Profile::load(&name, &assets, &Default::default(), Default::default()).unwrap(),
-        )
-    };
-    assets.names("profiles").into_iter().map(load).collect()
+    let named = |name: String| (name.clone(), load(&name, &Assets::default()));
+    let names = Assets::default().names("profiles");
+    names.into_iter().map(named).collect()
 });
 
-fn root() -> &'static Path {
-    Path::new(env!("CARGO_MANIFEST_DIR"))
+fn load(name: &str, assets: &Assets) -> Profile {
+    Profile::load(name, assets, &Default::default(), Default::default()).unwrap()
 }
 
 fn entries() -> Vec<Entry> {
     let mut entries = Vec::new();
-    for found in root().join("tests/rules").read_dir().unwrap() {
+    for found in fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/rules")).unwrap() {
         let path = found.unwrap().path();
         if path.extension().is_none_or(|ending| ending != "toml") {
             continue;
@@ -162,10 +175,9 @@ fn expanded(text: &str) -> Vec<u8> {
     MARK.replace_all(text.as_bytes(), expand).into_owned()
 }
 
-static NOBODY: crate::checks::TrustLists = crate::checks::TrustLists {
-    networks: Vec::new(),
-    senders: Vec::new(),
-};
+fn parsed(patch: &str, trust: &Trust) -> Message {
+    Message::parse(expanded(&patched(patch)), trust).unwrap()
+}
 
 fn look_up(records: &str, message: &Message, profile: &Profile) -> Facts {
     let source = DataFile {
@@ -181,26 +193,54 @@ fn look_up(records: &str, message: &Message, profile: &Profile) -> Facts {
         zones: records.split_whitespace().filter_map(own_zone).collect(),
         ..Default::default()
     };
-    let resolver = Resolver::new(
-        &settings,
-        records.contains(".key.").then_some("key"),
-        Some(&source),
-        &Assets::default(),
-    )
-    .unwrap();
-    resolver.gather(message, &profile.dns_questions())
+    let key = records.contains(".key.").then_some("key");
+    let resolver = Resolver::new(&settings, key, Some(&source), &Assets::default());
+    resolver.unwrap().gather(message, &profile.dns_questions())
 }
 
-static NOTHING_LEARNT: LazyLock<Knowledge> = LazyLock::new(Knowledge::default);
+impl Learnt {
+    fn knowledge(&self) -> Knowledge {
+        let read = |patch: &String| parsed(patch, &Trust::default());
+        let (mut lessons, source) = (Vec::new(), LabelSource::User);
+        for (patches, spam) in [(&self.spam, true), (&self.wanted, false)] {
+            for patch in patches {
+                let lesson = (Lesson::of(&read(patch)), Label { spam, source });
+                lessons.extend(vec![lesson; self.times.unwrap_or(1)]);
+            }
+        }
+        let sent = self.sent.iter().flat_map(|sent| SentMail::of(&read(sent)));
+        let history = History::new(sent.collect());
+        let starter = Assets::default().get("models", "starter").unwrap();
+        Knowledge::new(Model::train(&lessons), history, &[], Some(&starter.text))
+    }
+}
 
-fn input<'a>(message: &'a Message, dns: &'a Facts, profile: &'a Profile) -> Input<'a> {
-    Input {
-        message,
-        lists: &profile.lists,
-        dns,
-        trust_lists: &NOBODY,
-        study: Study::new(&NOTHING_LEARNT, message),
-        virus: Ok(None),
+impl Example {
+    fn outcome(&self, profile: &Profile, rule: usize, patch: &str) -> (Message, Outcome) {
+        let mut trust = Trust::default();
+        trust.networks.extend(&self.trusted_networks);
+        let message = parsed(patch, &trust);
+        let allowed = self.allow.iter().map(|sender| (sender, true));
+        let senders = allowed.chain(self.block.iter().map(|sender| (sender, false)));
+        let senders = senders.map(|(sender, allowed)| Listed {
+            identity: sender.parse().unwrap(),
+            allowed,
+            needs_proof: allowed,
+        });
+        let (networks, senders) = (trust.networks, senders.collect());
+        let dns = (self.dns.as_ref()).map(|records| look_up(records, &message, profile));
+        let learnt = self.learnt.as_ref();
+        let knowledge = learnt.map(Learnt::knowledge).unwrap_or_default();
+        let input = Input {
+            message: &message,
+            lists: &profile.lists,
+            dns: &dns.unwrap_or_default(),
+            trust_lists: &TrustLists { networks, senders },
+            study: Study::new(&knowledge, &message),
+            virus: Ok(self.virus.clone().filter(|text| patch.contains(text))),
+        };
+        let outcome = Findings::new(&profile.set, &input).get(rule).clone();
+        (message, outcome)
     }
 }
 
@@ -222,20 +262,16 @@ impl Entry {
         if !patch.contains("\n\n") && fields(BASE_HEADERS).iter().any(is_header) {
             return Err("headers need a blank line after them".into());
         }
-        let message = Message::parse(expanded(&patched(patch)), &Trust::default())
-            .map_err(|error| error.to_string())?;
-        let dns = self
-            .example
-            .dns
-            .as_ref()
-            .map(|records| look_up(records, &message, profile));
-        let outcome = Findings::new(
-            &profile.set,
-            &input(&message, &dns.unwrap_or_default(), profile),
-        )
-        .get(index)
-        .clone();
-        Ok((message, outcome))
+        if self.example.files.is_empty() {
+            return Ok(self.example.outcome(profile, index, patch));
+        }
+        let home = tempfile::tempdir().unwrap();
+        for (path, text) in &self.example.files {
+            fs::create_dir_all(home.path().join(path).parent().unwrap()).unwrap();
+            fs::write(home.path().join(path), text).unwrap();
+        }
+        let profile = load(&self.profile, &Assets::with_overrides(home.path()));
+        Ok(self.example.outcome(&profile, index, patch))
     }
 
     fn fires(&self) -> Result<(), String> {
@@ -256,16 +292,6 @@ impl Entry {
             outcome => Err(format!("`spares` gave {outcome:?}")),
         }
     }
-
-    fn is_named_in(&self, path: &str) -> Result<(), String> {
-        self.rule()?;
-        let test =
-            fs::read_to_string(root().join(path)).map_err(|error| format!("{path}: {error}"))?;
-        test.split(|c: char| !c.is_ascii_alphanumeric() && !"_-".contains(c))
-            .any(|word| word == self.rule)
-            .then_some(())
-            .ok_or(format!("{path} does not name it"))
-    }
 }
 
 fn report(mut faults: Vec<String>) {
@@ -278,10 +304,7 @@ fn report(mut faults: Vec<String>) {
 fn each_example_fires_its_rule_and_each_near_miss_is_spared() {
     let mut faults = Vec::new();
     for entry in entries() {
-        let results = match &entry.example.tested_in {
-            Some(path) => vec![entry.is_named_in(path)],
-            None => vec![entry.fires(), entry.spares()],
-        };
+        let results = [entry.fires(), entry.spares()];
         let describe = |fault| format!("{}, {}: {fault}", entry.file, entry.rule);
         faults.extend(results.into_iter().filter_map(Result::err).map(describe));
     }
@@ -291,28 +314,20 @@ fn each_example_fires_its_rule_and_each_near_miss_is_spared() {
 #[test]
 fn every_rule_has_an_example() {
     let shared = library_size();
-    let identity = |profile: &'static Profile, index| {
-        let owner = if index < shared {
-            "library"
-        } else {
-            &profile.name
-        };
-        (owner, index)
-    };
-    let covered: Vec<_> = entries()
-        .iter()
-        .filter_map(|entry| entry.rule().ok())
-        .map(|(profile, index)| identity(profile, index))
+    let owner = |profile: &'static Profile, index| (index >= shared).then_some(&profile.name);
+    let covered: Vec<_> = (entries().iter().flat_map(Entry::rule))
+        .map(|(profile, index)| (owner(profile, index), index))
         .collect();
     let mut faults = Vec::new();
     for profile in PROFILES.values() {
         for (index, rule) in profile.set.rules.iter().enumerate() {
-            let id @ (owner, _) = identity(profile, index);
-            if !matches!(
+            let owner = owner(profile, index);
+            let is_exempt = matches!(
                 rule.test,
                 Test::Same(_) | Test::Unavailable(_) | Test::Installed(_)
-            ) && !covered.contains(&id)
-            {
+            );
+            if !is_exempt && !covered.contains(&(owner, index)) {
+                let owner = owner.map_or("library", String::as_str);
                 faults.push(format!("{owner}: {} has no example", rule.about.name));
             }
         }
@@ -350,11 +365,9 @@ fn every_rule_is_explained_and_can_run() {
             }
         }
     }
-    faults.extend(
-        unused
-            .iter()
-            .map(|name| format!("{name} is in no rule file")),
-    );
+    for name in unused {
+        faults.push(format!("{name} is in no rule file"));
+    }
     report(faults);
 }
 
