@@ -12,6 +12,36 @@ use std::sync::{
     atomic::{AtomicBool, Ordering},
 };
 
+/// What a rule's firing says about a message, whatever weight a site gives it.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum RuleKind {
+    /// A cause for holding the message back.
+    Reason,
+    /// It speaks for the message.
+    Good,
+    /// The filter's conclusion restated, for or against, which explains nothing.
+    Verdict,
+    /// A fact that is neither for nor against.
+    Info,
+    /// The catalog does not have the rule.
+    #[default]
+    #[serde(skip)]
+    Unknown,
+}
+
+impl RuleKind {
+    /// The kind of an entry that names none, by the key of its advice.
+    fn implied_by(advice: Option<&str>) -> Self {
+        match advice {
+            Some("good") => Self::Good,
+            Some("verdict") => Self::Verdict,
+            Some("none" | "info" | "lookup") => Self::Info,
+            _ => Self::Reason,
+        }
+    }
+}
+
 #[derive(Debug, Clone, Default, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Entry {
@@ -19,6 +49,8 @@ pub struct Entry {
     /// Its usual weight, where that is known.
     pub weight: Option<f64>,
     pub advice: Option<String>,
+    #[serde(default)]
+    pub kind: RuleKind,
 }
 
 #[derive(Deserialize)]
@@ -185,7 +217,10 @@ impl Catalog {
 
     fn read_rules(&self, file: &str) -> Result<Table> {
         let RuleFile { advice, rules } = self.assets.get("catalog/rules", file)?.parse()?;
-        Ok(Table::new(rules.into_iter().map(|(name, entry)| {
+        Ok(Table::new(rules.into_iter().map(|(name, mut entry)| {
+            if entry.kind == RuleKind::Unknown {
+                entry.kind = RuleKind::implied_by(entry.advice.as_deref());
+            }
             let advice = entry
                 .advice
                 .map(|key| advice.get(&key).cloned().unwrap_or(key));
@@ -311,6 +346,24 @@ mod tests {
                     "{file}: {name}"
                 );
             }
+        }
+    }
+
+    #[test]
+    fn a_reason_is_told_from_a_good_sign_a_verdict_and_a_note() {
+        let catalog = Catalog::new(&Assets::default(), Arc::default()).unwrap();
+        for (system, name, kind) in [
+            ("microsoft", "SFV:BLK", RuleKind::Reason),
+            ("microsoft", "SFV:SFE", RuleKind::Good),
+            ("microsoft", "compauth:100", RuleKind::Good),
+            ("microsoft", "SCL:5", RuleKind::Verdict),
+            ("microsoft", "SFV:NSPM", RuleKind::Verdict),
+            ("microsoft", "DIR:INB", RuleKind::Info),
+            ("declude", "WEIGHT10", RuleKind::Verdict),
+            ("imail", "PHRASE", RuleKind::Reason),
+            ("mimedefang", "URIBL_BLOCKED", RuleKind::Info),
+        ] {
+            assert_eq!(catalog.rule(system, name).unwrap().kind, kind, "{name}");
         }
     }
 

@@ -1,6 +1,6 @@
 //! The gateway's rules set against ours: where both agree, and why they differ.
 
-use super::Explanation;
+use super::{Explanation, catalog::RuleKind};
 use crate::score::StageOutcome;
 use serde::Serialize;
 
@@ -23,7 +23,8 @@ pub fn comparison(explanation: &Explanation) -> Vec<Comparison<'_>> {
     let weighty = verdict.rules.iter().take(200).filter(|rule| {
         let is_code = rule.name.contains(':') || verdict.label.as_ref() == Some(&rule.name);
         let is_weighty = |weight: f64| weight.abs() >= SLIGHT;
-        !is_code && explanation.weight(verdict, rule).is_none_or(is_weighty)
+        let is_verdict = explanation.description(verdict, rule).kind == RuleKind::Verdict;
+        !is_code && !is_verdict && explanation.weight(verdict, rule).is_none_or(is_weighty)
     });
     let mut rows: Vec<_> = weighty
         .map(|rule| compare(explanation, &rule.name))

@@ -1,6 +1,6 @@
 //! All that is known about one message, which the screen, the text, the JSON and the reports render.
 
-use super::catalog::{Catalog, uses_spamassassin};
+use super::catalog::{Catalog, RuleKind, uses_spamassassin};
 use crate::{
     dns::Facts,
     message::{AuthResult, Message},
@@ -35,6 +35,7 @@ pub struct RuleDescription {
     pub meaning: Option<String>,
     pub advice: Option<String>,
     pub usual_weight: Option<f64>,
+    pub kind: RuleKind,
 }
 
 impl Explanation {
@@ -60,6 +61,7 @@ impl Explanation {
     /// From the catalog, else from the header's own text, else unknown.
     pub fn description(&self, verdict: &Verdict, rule: &upstream::Rule) -> RuleDescription {
         let known = self.catalog.rule(&verdict.system, &rule.name);
+        let kind = known.as_ref().map(|entry| entry.kind).unwrap_or_default();
         let (meaning, advice, usual_weight) = known
             .map(|entry| (Some(entry.meaning), entry.advice, entry.weight))
             .unwrap_or_default();
@@ -72,6 +74,7 @@ impl Explanation {
             meaning: meaning.or_else(|| rule.text.clone()).or(described),
             advice,
             usual_weight: usual_weight.or(score),
+            kind,
         }
     }
 
@@ -132,7 +135,7 @@ impl crate::score::Profile {
                 })
                 .or_else(|| Some("Its rule file does not say what it means.".into())),
             advice: rule.advice.clone().or(advice),
-            usual_weight: None,
+            ..RuleDescription::default()
         }
     }
 }
