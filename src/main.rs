@@ -15,6 +15,7 @@ mod dns;
 mod engine;
 mod explain;
 mod expression;
+mod fragment;
 #[cfg(test)]
 mod fuzz;
 mod learn;

@@ -196,7 +196,7 @@ fn print_each(
     render: impl Fn(&Engine, &Entry, Result<&Explanation, &anyhow::Error>) -> Option<String> + Sync,
 ) -> Result<()> {
     let (engine, in_junk, total) = (
-        context.engine()?,
+        (context.engine()?).taking_pastes(source.session.mailbox.is_read_only()),
         source.in_junk(),
         source.listing.entries.len(),
     );

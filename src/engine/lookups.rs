@@ -41,6 +41,10 @@ impl Lookups {
         self.resolver.is_enabled()
     }
 
+    pub fn unasked(&self) -> Arc<Facts> {
+        self.unasked.clone()
+    }
+
     /// What is known without asking anything.
     pub fn cached(&self, message: &Message) -> Arc<Facts> {
         let known = self.resolver.is_enabled().then(|| {

@@ -18,7 +18,7 @@ use crate::{
     explain::{Catalog, Explanation},
     learn::{History, Knowledge, Study},
     message::{Listed, Message},
-    score::Profile,
+    score::{Profile, Score},
     spamassassin::{Conditions, Run, Unfolded},
     upstream::{self, SiteHeader},
     workspace::Workspace,
@@ -38,6 +38,7 @@ pub struct Engine {
     trust_lists: TrustLists,
     clamd: Option<Arc<Clamd>>,
     site_headers: Vec<SiteHeader>,
+    takes_pastes: bool,
 }
 
 fn learnt(workspace: &Workspace) -> Result<(Arc<Knowledge>, Vec<Listed>)> {
@@ -88,7 +89,16 @@ impl Engine {
                 .as_deref()
                 .map(|address| Clamd::new(address).into()),
             site_headers: config.site_headers.clone(),
+            takes_pastes: false,
         })
+    }
+
+    /// Loose files may hold fragments. Mail in a mailbox or on its way there is always scored, whatever it lacks.
+    pub fn taking_pastes(self, takes_pastes: bool) -> Self {
+        Self {
+            takes_pastes,
+            ..self
+        }
     }
 
     /// With the lists and lessons as they are now. It trains the filter if that is due.
@@ -164,6 +174,16 @@ impl Engine {
         Sender::of(&self.input(&explanation.message, &explanation.dns))
     }
 
+    fn no_score(&self) -> Score {
+        Score {
+            profile: self.profile.clone(),
+            rating: self.profile.rate([]),
+            hits: Vec::new(),
+            not_checked: Vec::new(),
+            stages: Vec::new(),
+        }
+    }
+
     fn explain_with(
         &self,
         bytes: Vec<u8>,
@@ -171,16 +191,26 @@ impl Engine {
         facts: fn(&Lookups, &Message) -> Arc<Facts>,
     ) -> Result<Explanation> {
         catch_panic(|| {
-            let mut message = self.reader.parse(bytes)?;
-            let dns = facts(&self.lookups, &message);
+            let (mut message, fragment) = match self.takes_pastes {
+                true => self.reader.parse_paste(bytes)?,
+                false => (self.reader.parse(bytes)?, None),
+            };
+            let dns = match fragment {
+                Some(_) => self.lookups.unasked(),
+                None => facts(&self.lookups, &message),
+            };
             message.limits.extend_from_slice(&dns.limits);
-            let local = self.profile.score(&Input {
-                virus: self.virus_in(&message),
-                ..self.input(&message, &dns)
-            });
+            let local = match fragment {
+                Some(_) => self.no_score(),
+                None => self.profile.score(&Input {
+                    virus: self.virus_in(&message),
+                    ..self.input(&message, &dns)
+                }),
+            };
             let upstream = upstream::read(&message, &self.site_headers);
             Ok(Explanation {
                 message,
+                fragment,
                 upstream,
                 dns,
                 local,

@@ -1,6 +1,7 @@
 //! Parsing with the user's idea of whose servers are whose, so that a panic costs one message and not the run.
 
 use crate::{
+    fragment::{self, Fragment},
     message::{Message, Trust},
     workspace::{Workspace, corrections},
 };
@@ -46,6 +47,11 @@ impl Reader {
 
     pub fn parse(&self, bytes: Vec<u8>) -> Result<Message> {
         catch_panic(|| Message::parse(bytes, &self.0))
+    }
+
+    /// For a file, which may hold less than a message.
+    pub fn parse_paste(&self, bytes: Vec<u8>) -> Result<(Message, Option<Fragment>)> {
+        catch_panic(|| fragment::read(bytes, &self.0))
     }
 
     /// What `study` makes of a message that may not have been fetched.

@@ -46,7 +46,7 @@ pub struct Row {
     pub date: Option<i64>,
     pub for_review: bool,
     pub gateway: Option<Gateway>,
-    /// `None` for a message that cannot be read.
+    /// `None` for a fragment, and for a message that cannot be read.
     pub rating: Option<Rating>,
     pub hits: Vec<Weighted>,
     pub signature: Option<CampaignSignature>,
@@ -116,6 +116,13 @@ impl Row {
             .unwrap_or_default();
         self.signature = Some(CampaignSignature::of(message));
         self.subject = clip(message.plain_subject());
+        if let Some(fragment) = explanation
+            .fragment
+            .as_ref()
+            .filter(|_| self.subject.is_empty())
+        {
+            self.subject = format!("({})", fragment.kind);
+        }
         self.date = message.arrived().or(message.date).or(self.date);
         self.gateway = explanation.gateway().map(|verdict| Gateway {
             spam: verdict.spam,
@@ -133,8 +140,8 @@ impl Row {
                 .collect::<Vec<_>>()
                 .join(" "),
         });
-        self.awaits_dns = explanation.dns.are_pending();
-        self.rating = Some(explanation.local.rating);
+        self.awaits_dns = explanation.is_rerun() && explanation.dns.are_pending();
+        self.rating = explanation.is_rerun().then_some(explanation.local.rating);
         let hits = explanation.local.hits.iter();
         self.hits = hits
             .map(|hit| Weighted {

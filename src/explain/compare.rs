@@ -17,7 +17,7 @@ pub struct Comparison<'e> {
 /// Only rules that matter: those with some weight, or of unknown weight.
 pub fn comparison(explanation: &Explanation) -> Vec<Comparison<'_>> {
     const SLIGHT: f64 = 0.3;
-    let Some(verdict) = explanation.gateway() else {
+    let Some(verdict) = explanation.gateway().filter(|_| explanation.is_rerun()) else {
         return Vec::new();
     };
     let weighty = verdict.rules.iter().take(200).filter(|rule| {

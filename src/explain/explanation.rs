@@ -3,6 +3,7 @@
 use super::catalog::{Catalog, RuleKind, uses_spamassassin};
 use crate::{
     dns::Facts,
+    fragment::Fragment,
     message::{AuthResult, Message},
     score::{About, Rating, Score},
     spamassassin::Unfolded,
@@ -18,9 +19,12 @@ pub type Trial = BTreeMap<String, f64>;
 
 pub struct Explanation {
     pub message: Message,
+    /// What was pasted in place of a message.
+    pub fragment: Option<Fragment>,
     /// The verdict that best explains where it was filed comes first.
     pub upstream: Vec<Verdict>,
     pub dns: Arc<Facts>,
+    /// Empty, and no verdict, unless it [is a rerun](Self::is_rerun).
     pub local: Score,
     /// It lies in the Junk folder.
     pub in_junk: bool,
@@ -39,6 +43,11 @@ pub struct RuleDescription {
 }
 
 impl Explanation {
+    /// False when there is no message to score, so that whyspam has no view of its own.
+    pub fn is_rerun(&self) -> bool {
+        self.fragment.is_none()
+    }
+
     /// The verdict of the user's own provider, if it left one.
     pub fn gateway(&self) -> Option<&Verdict> {
         let says_something = |verdict: &&Verdict| {

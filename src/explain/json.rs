@@ -57,6 +57,7 @@ impl Explanation {
             "subject": message.value("Subject"),
             "date": time(message.arrived().or(message.date)),
             "summary": summary(self).join(" "),
+            "fragment": self.fragment.as_ref().map(|fragment| fragment.kind),
             "origin_ip": message.route.origin().and_then(|hop| hop.ip),
             "route": message.route.hops.iter().enumerate().map(|(index, hop)| hop_json(hop, self.dns.country_of(index))).collect::<Value>(),
             "authentication": auth.chain(message.auth.claims.iter().map(|found| auth_json(found, false))).collect::<Value>(),
@@ -102,10 +103,12 @@ impl Explanation {
             };
             json!({"name": name, "outcome": outcome.word(), "reason": reason})
         });
+        let rated = self.is_rerun().then_some(local);
         json!({
-            "profile": local.profile.name, "score": local.rating.total, "threshold": local.profile.threshold,
-            "probability": local.rating.probability, "spam": local.is_spam(), "band": local.band().name,
-            "actions": local.band().actions, "rules": rules.collect::<Value>(),
+            "profile": local.profile.name, "score": rated.map(|local| local.rating.total), "threshold": local.profile.threshold,
+            "probability": rated.and_then(|local| local.rating.probability), "spam": rated.map(Score::is_spam),
+            "band": rated.map(|local| &local.band().name),
+            "actions": rated.map_or(&[][..], |local| &local.band().actions), "rules": rules.collect::<Value>(),
             "not_checked": not_checked.collect::<Value>(), "stages": stages.collect::<Value>(),
         })
     }
@@ -137,10 +140,10 @@ struct BriefVerdict<'e> {
 #[derive(Serialize)]
 struct BriefScore<'e> {
     profile: &'e str,
-    score: f64,
+    score: Option<f64>,
     probability: Option<f64>,
-    spam: bool,
-    band: &'e str,
+    spam: Option<bool>,
+    band: Option<&'e str>,
     actions: &'e [BandAction],
     rules: Vec<BriefRule<'e>>,
 }
@@ -162,6 +165,7 @@ impl<'e> Brief<'e> {
                 };
             }
         };
+        let rated = explanation.is_rerun().then_some(local);
         Self {
             from: message.from.as_ref().map(|from| from.address.as_str()),
             subject: message.value("Subject"),
@@ -175,11 +179,11 @@ impl<'e> Brief<'e> {
             }),
             local: Some(BriefScore {
                 profile: &local.profile.name,
-                score: local.rating.total,
-                probability: local.rating.probability,
-                spam: local.is_spam(),
-                band: &local.band().name,
-                actions: &local.band().actions,
+                score: rated.map(|local| local.rating.total),
+                probability: rated.and_then(|local| local.rating.probability),
+                spam: rated.map(Score::is_spam),
+                band: rated.map(|local| local.band().name.as_str()),
+                actions: rated.map_or(&[], |local| &local.band().actions),
                 rules: local
                     .hits
                     .iter()

@@ -92,6 +92,10 @@ pub fn page(explanation: &Explanation, width: usize, options: &WhyOptions) -> Pa
         page.paragraph(0, Tone::Unsure, limit);
     }
     page.gap();
+    if !explanation.is_rerun() {
+        page.append(gateway_column(explanation, width, options));
+        return page;
+    }
     if width >= SIDE_BY_SIDE_FROM && !options.in_full && !explanation.upstream.is_empty() {
         let half = (width - 3) / 2;
         page.append_columns(

@@ -30,6 +30,7 @@ pub use header::split as split_headers;
 pub use header::{Header, decode_charset, percent_decode};
 pub use html::Feature;
 pub use identity::{Identity, Listed};
+pub use input::as_text;
 pub use link::{Link, LinkKind};
 pub use route::{Hop, Network, Route, Trust, is_microsoft, is_public};
 pub use style::colour;
@@ -72,7 +73,19 @@ impl Message {
             bytes.truncate(MAX_MESSAGE_BYTES);
             limits.push("Only the first 100 MB of the message were read.".into());
         }
-        let raw = input::unwrap(bytes)?;
+        Ok(Self::read(input::unwrap(bytes)?, trust, limits))
+    }
+
+    /// Headers that were found in a paste or written for it, with the paste as their body.
+    pub fn of_fragment(headers: &str, paste: &str, trust: &Trust) -> Self {
+        let mut message = Self::read(format!("{headers}\n{paste}").into(), trust, Vec::new());
+        // A pasted Content-Type tells of the body that was left out.
+        message.body = Body::default();
+        message.body.text = paste.trim_end().into();
+        message
+    }
+
+    fn read(raw: Vec<u8>, trust: &Trust, mut limits: Vec<String>) -> Self {
         let (headers, body_start) = header::split(&raw, &mut limits);
         let route = Route::trace(&headers, trust);
         let addresses = |name: &'static str| {
@@ -96,7 +109,7 @@ impl Message {
         };
         message.date = message.value("Date").and_then(date::parse);
         message.subject_words = split_words(message.plain_subject());
-        Ok(message)
+        message
     }
 
     /// Every header of that name, top first, with its index.

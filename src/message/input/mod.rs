@@ -11,8 +11,8 @@ mod tests;
 
 use anyhow::{Result, bail, ensure};
 
-/// Errors are phrases that follow "cannot read FILE: ".
-pub fn unwrap(mut bytes: Vec<u8>) -> Result<Vec<u8>> {
+/// The text of a file that may hold mail. Errors are phrases that follow "cannot read FILE: ".
+pub fn as_text(mut bytes: Vec<u8>) -> Result<Vec<u8>> {
     if let Some(what) = file::other_format(&bytes) {
         bail!(what);
     }
@@ -23,6 +23,11 @@ pub fn unwrap(mut bytes: Vec<u8>) -> Result<Vec<u8>> {
     if let Some(what) = file::other_document(&bytes) {
         bail!(what);
     }
+    Ok(bytes)
+}
+
+pub fn unwrap(bytes: Vec<u8>) -> Result<Vec<u8>> {
+    let mut bytes = as_text(bytes)?;
     let Some(start) = paste::first_header(&bytes) else {
         bail!(
             "it has no mail headers; use your mail program's \"Show original\" or \"View source\" and save all of that"
