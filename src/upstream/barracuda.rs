@@ -1,12 +1,12 @@
 //! Barracuda: a status line with three levels, and a table in SpamAssassin's style.
 
 use super::arithmetic::{self, show};
-use super::{Fields, Verdict, fields::Run, spamassassin::table, text};
+use super::{Effect, Fields, Verdict, fields::Run, spamassassin::table, text};
 
-const LEVELS: [(&str, &str); 3] = [
-    ("TAG_LEVEL=", "tagged"),
-    ("QUARANTINE_LEVEL=", "quarantined"),
-    ("KILL_LEVEL=", "refused"),
+const LEVELS: [(&str, Effect, &str); 3] = [
+    ("TAG_LEVEL", Effect::Mark, "tagged"),
+    ("QUARANTINE_LEVEL", Effect::Hold, "quarantined"),
+    ("KILL_LEVEL", Effect::Block, "refused"),
 ];
 /// A level this high is switched off.
 const OUT_OF_REACH: f64 = 1000.0;
@@ -34,19 +34,21 @@ fn verdict(fields: &Fields, run: &Run) -> Verdict {
         verdict.merge_rules(table::weight_first(&table::words(&fields.folded(report))));
     }
     arithmetic::note_sum(&mut verdict);
-    let levels = LEVELS
-        .iter()
-        .filter_map(|(key, action)| Some((text::number_past(status, key)?, action)));
-    let (on, off): (Vec<_>, Vec<_>) = levels.partition(|&(level, _)| level < OUT_OF_REACH);
-    verdict.threshold = on.iter().map(|&(level, _)| level).reduce(f64::min);
-    let actions: Vec<_> = on
-        .iter()
-        .map(|(level, action)| format!("{action} from {}", show(*level)))
-        .collect();
+    let (mut actions, mut any_off) = (Vec::new(), false);
+    for (name, effect, action) in LEVELS {
+        match text::number_past(status, &format!("{name}=")) {
+            Some(level) if level < OUT_OF_REACH => {
+                verdict.add_limit(name, level, effect);
+                actions.push(format!("{action} from {}", show(level)));
+            }
+            level => any_off |= level.is_some(),
+        }
+    }
+    verdict.threshold = verdict.limits.first().map(|limit| limit.score);
     if !actions.is_empty() {
         verdict.note(format!("At this site mail is {}.", actions.join(", ")));
     }
-    if !off.is_empty() {
+    if any_off {
         verdict.note("A level of 1000 is out of reach, which switches that action off.");
     }
     arithmetic::note_threshold(&mut verdict);

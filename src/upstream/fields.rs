@@ -116,12 +116,18 @@ impl<'m> Fields<'m> {
         name: &str,
         fits: impl Fn(&str) -> bool,
     ) -> Option<Field<'m>> {
+        self.beside_where(verdict, |field| field.name == name && fits(field.value))
+    }
+
+    pub fn beside_where(
+        &mut self,
+        verdict: &mut Verdict,
+        wanted: impl Fn(&Field) -> bool,
+    ) -> Option<Field<'m>> {
         let hops = &self.message.route.hops;
         let block = |index: usize| hops.partition_point(|hop| hop.header < index);
         let home = block(*verdict.headers.first()?);
-        self.nearest(verdict, |field| {
-            field.name == name && block(field.index) == home && fits(field.value)
-        })
+        self.nearest(verdict, |field| block(field.index) == home && wanted(field))
     }
 
     /// Gives the verdict the nearest header that is `wanted`, wherever it stands.

@@ -1,7 +1,7 @@
 //! MIMEDefang and CanIt. Each site's script lays out SpamAssassin's findings in its own way.
 
 use super::arithmetic::{self, show};
-use super::{Field, Fields, Rule, Verdict, text};
+use super::{Effect, Field, Fields, Rule, Verdict, text};
 
 /// The parts of `1.7 (*) A,B` or of `* (8.3)`.
 struct Score<'t> {
@@ -118,7 +118,16 @@ fn note_stars(verdict: &mut Verdict, score: &Score) {
 fn read_tail(verdict: &mut Verdict, mut rest: &str) {
     let mut is_canit = false;
     while let Some((level, tail)) = rest.strip_prefix('[').and_then(|r| r.split_once(']')) {
-        verdict.threshold = verdict.threshold.or(text::number_past(level, "at "));
+        if let Some(score) = text::number_past(level, "at ") {
+            let name = text::first_word(level);
+            let effect = match name.to_ascii_lowercase().as_str() {
+                "hold" => Effect::Hold,
+                "reject" => Effect::Block,
+                _ => Effect::Mark,
+            };
+            verdict.add_limit(name, score, effect);
+            verdict.threshold.get_or_insert(score);
+        }
         (rest, is_canit) = (tail.trim_start(), true);
     }
     if !is_canit {

@@ -7,6 +7,7 @@ mod declude;
 mod doubt;
 mod dspam;
 mod fields;
+mod flag;
 mod gmx;
 mod imail;
 mod ironport;
@@ -45,10 +46,15 @@ pub struct Verdict {
     /// As people know it, such as `SpamAssassin (cPanel)`.
     pub title: String,
     pub score: Option<f64>,
+    /// Where it marks mail as spam. Rspamd prints only where it refuses, and `limits` says so.
     pub threshold: Option<f64>,
+    /// Each level that the filter prints with its effect, lowest first.
+    pub limits: Vec<Limit>,
     /// From 0 to 1.
     pub probability: Option<f64>,
     pub spam: Option<bool>,
+    /// What a separate `X-Spam-Flag` header said, even if the score says otherwise.
+    pub flag: Option<bool>,
     /// The filter's own word for the outcome, such as `SPAM-HIGH` or `add header`.
     pub label: Option<String>,
     pub rules: Vec<Rule>,
@@ -58,6 +64,25 @@ pub struct Verdict {
     pub headers: Vec<usize>,
     /// Why the sender's side may have written it, if so.
     pub doubt: Option<String>,
+}
+
+/// A score from which a filter does something to a message.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Limit {
+    /// The filter's own word, such as `tag2` or `KILL_LEVEL`.
+    pub name: String,
+    pub score: f64,
+    pub effect: Effect,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Effect {
+    /// Delivered, marked as spam.
+    Mark,
+    /// Kept in a quarantine.
+    Hold,
+    /// Refused or dropped, unless the site delivers such mail anyway.
+    Block,
 }
 
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -102,7 +127,6 @@ const DIALECTS: &[fn(&mut Fields) -> Vec<Verdict>] = &[
     vade::read,
     gmx::read,
     webmail::read,
-    unsigned::read,
 ];
 
 /// Every verdict on the message. The one that best explains where it was filed comes first.
@@ -115,6 +139,9 @@ pub fn read(message: &Message, site_headers: &[SiteHeader]) -> Vec<Verdict> {
         }
         verdicts.extend(dialect(&mut fields));
     }
+    flag::attach(&mut fields, &mut verdicts);
+    verdicts.extend(unsigned::read(&mut fields));
+    verdicts.iter_mut().for_each(|v| flag::read(message, v));
     doubt::mark(message, &mut verdicts);
     verdicts.sort_by_key(|verdict| {
         let top = verdict.headers.first().copied();
@@ -135,6 +162,17 @@ impl Verdict {
 
     fn note(&mut self, sentence: impl Into<String>) {
         self.notes.push(sentence.into());
+    }
+
+    fn add_limit(&mut self, name: &str, score: f64, effect: Effect) {
+        let at = self.limits.partition_point(|limit| limit.score <= score);
+        let name = name.into();
+        let limit = Limit {
+            name,
+            score,
+            effect,
+        };
+        self.limits.insert(at, limit);
     }
 
     /// Says so if the headers show only that the filter was there.
@@ -162,7 +200,7 @@ impl Verdict {
     }
 
     fn vagueness(&self) -> Vagueness {
-        match self.spam {
+        match self.spam.max(self.flag.filter(|&raised| raised)) {
             Some(true) => Vagueness::Spam,
             Some(false) => Vagueness::Measured,
             None if self.score.or(self.probability).is_some() => Vagueness::Measured,

@@ -2,7 +2,7 @@
 
 use super::arithmetic::{self, same_score, show};
 use super::spamassassin::plain_or_exim_score;
-use super::{Field, Fields, Verdict, fields::Run, text};
+use super::{Effect, Field, Fields, Verdict, fields::Run, text};
 
 pub fn read(fields: &mut Fields) -> Vec<Verdict> {
     let runs = fields.runs(is_own, |field| {
@@ -81,6 +81,9 @@ fn read_result(verdict: &mut Verdict, value: &str) -> Option<bool> {
     let mut figures = figures.split('/').map(text::number);
     verdict.score = figures.next().flatten();
     verdict.threshold = figures.next().flatten();
+    if let Some(score) = verdict.threshold {
+        verdict.add_limit("reject", score, Effect::Block);
+    }
     verdict.rules = text::symbols(symbols);
     text::yes_or_no(head.rsplit(':').next()?.trim())
 }

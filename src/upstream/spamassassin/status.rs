@@ -1,6 +1,6 @@
 //! The status line: `Yes, score=6.8 required=5.0 tests=A,B autolearn=no`, or `No/-4.2/5.0`.
 
-use crate::upstream::{Verdict, text};
+use crate::upstream::{Effect, Verdict, text};
 
 pub const AMAVISD: &str = "SpamAssassin (amavisd)";
 
@@ -28,7 +28,9 @@ impl<'t> Status<'t> {
             let score = ["score=", "hits="]
                 .iter()
                 .find_map(|key| text::past(rest, key));
-            let threshold = text::number_past(rest, "required=");
+            let threshold = ["required=", "tag2=", "kill="]
+                .iter()
+                .find_map(|key| text::number_past(rest, key));
             let has_more = text::past(rest, "tests=")
                 .or(text::past(rest, "hits="))
                 .is_some();
@@ -53,6 +55,7 @@ impl<'t> Status<'t> {
             verdict.title = AMAVISD.into();
         }
         let head = &self.line[..self.line.len() - tests.len()];
+        self.fill_limits(head, verdict);
         for (word, list) in [("WHITELISTED", "an allow"), ("BLACKLISTED", "a block")] {
             if head.contains(word) {
                 verdict.label = Some(word.into());
@@ -73,6 +76,16 @@ impl<'t> Status<'t> {
                 verdict.note("The filter trained itself on this message as wanted mail.")
             }
             _ => {}
+        }
+    }
+
+    /// amavisd's levels. `tag` is none: from there it only adds these headers.
+    fn fill_limits(&self, head: &str, verdict: &mut Verdict) {
+        for (name, effect) in [("tag2", Effect::Mark), ("kill", Effect::Block)] {
+            if let Some(score) = text::number_past(head, &format!("{name}=")) {
+                verdict.title = AMAVISD.into();
+                verdict.add_limit(name, score, effect);
+            }
         }
     }
 }
@@ -105,6 +118,7 @@ fn up_to_next_key(tests: &str) -> &str {
 
 #[cfg(test)]
 mod tests {
+    use crate::upstream::Effect;
     use crate::upstream::tests::{one, rules};
 
     #[test]
@@ -123,6 +137,14 @@ mod tests {
             assert_eq!(rules(&verdict), expected);
             assert_eq!((verdict.score, verdict.threshold), (Some(-1.2), Some(5.0)));
         }
+    }
+
+    #[test]
+    fn amavisd_marks_at_tag2_and_blocks_at_kill() {
+        let v = one("X-Spam-Status: Yes, score=4.5 tag=-99 tag2=4 kill=9 tests=[A=4.5]");
+        let limits: Vec<_> = v.limits.iter().map(|l| (l.score, l.effect)).collect();
+        assert_eq!(limits, [(4.0, Effect::Mark), (9.0, Effect::Block)]);
+        assert_eq!(v.threshold, Some(4.0));
     }
 
     #[test]
