@@ -9,6 +9,16 @@ pub fn points(value: f64) -> String {
     }
 }
 
+/// A gateway's figure as its header has it, to three decimals at most.
+pub fn as_printed(value: f64, with_decimal: bool) -> String {
+    let rounded: f64 = format!("{value:.3}").parse().unwrap_or(value) + 0.0;
+    match rounded {
+        _ if rounded.abs() >= 1e9 => format!("{rounded:.1e}"),
+        _ if with_decimal && rounded.fract() == 0.0 => format!("{rounded:.1}"),
+        _ => rounded.to_string(),
+    }
+}
+
 /// A weight with its sign.
 pub fn signed(value: f64) -> String {
     format!("{}{}", if value >= 0.005 { "+" } else { "" }, points(value))

@@ -34,6 +34,7 @@ pub use input::as_text;
 pub use link::{Link, LinkKind};
 pub use route::{Hop, Network, Route, Trust, is_microsoft, is_public};
 pub use style::colour;
+pub use subject::without_tags;
 pub use words::{Word, WordKind, split_words};
 
 use anyhow::Result;

@@ -28,7 +28,7 @@ mod webmail;
 mod whyspam;
 
 #[cfg(test)]
-mod tests;
+pub mod tests;
 
 pub use doubt::about_header as doubt_about_header;
 pub use puremessage::gauge_probability;

@@ -36,7 +36,7 @@ pub fn noted(verdict: &Verdict, phrase: &str) -> bool {
     verdict.notes.iter().any(|note| note.contains(phrase))
 }
 
-const SAMPLES: &[&str] = &[
+pub const SAMPLES: &[&str] = &[
     "X-Spam-Status: Yes, score=6.0 required=5.0 tests=[A_B=6] autolearn=no\nX-Spam-Flag: YES",
     "X-Ham-Report: details: (1.0 points, 5.0 required)\n * 1.0 C_D Text [x]\nX-Spam-Score: 10",
     "X-Spam-Report: =?ISO-8859-1?Q?\n * -1.0 E_F gr=fcn?=",

@@ -15,11 +15,11 @@ fn the_summary_names_the_fewest_rules_that_decided_it() {
         Whyspam::new(OFFLINE).explain("default", mail(stamp, "Garden meeting", "It has moved."));
     let summary = explanation["summary"].as_str().unwrap();
     assert!(
-        summary.starts_with("SpamAssassin marked this as spam, but it looks wanted"),
+        summary.starts_with("SpamAssassin marked this as spam (score 8.3; 5.0 and above is spam)."),
         "{summary}"
     );
     assert!(
-        summary.ends_with("Without BAYES_99 and RDNS_NONE it would have been delivered."),
+        summary.contains("Without BAYES_99 and RDNS_NONE it would have stayed under the limit."),
         "{summary}"
     );
     assert_eq!(explanation["origin_ip"], "203.0.113.20");
