@@ -2,7 +2,7 @@
 
 use crate::{
     assets::{Assets, DataFile},
-    message::{Word, split_words},
+    message::{Word, public_suffix, split_words},
 };
 use anyhow::Result;
 use foldhash::HashSet;
@@ -46,8 +46,7 @@ pub fn has_established_ending(host: &str) -> bool {
     let is_country =
         ending.len() == 2 && !["tk", "ml", "ga", "cf", "gq", "pw", "cc"].contains(&ending);
     (is_country || ["com", "net", "org", "gov", "int"].contains(&ending))
-        && psl::suffix(host.as_bytes())
-            .is_some_and(|suffix| suffix.typ() != Some(psl::Type::Private))
+        && public_suffix(host).is_some_and(|suffix| suffix.typ() != Some(psl::Type::Private))
 }
 
 /// A label as a hurried eye reads it.

@@ -1,7 +1,9 @@
 //! Senders who are not who they seem, or who steer the answer elsewhere.
 
 use super::{Input, domains::main_label, is_from_discussion_list, looks_random, proof_of_sender};
-use crate::message::{Address, Evidence, Message, WordKind, registered_domain, split_words};
+use crate::message::{
+    Address, Evidence, Message, WordKind, public_suffix, registered_domain, split_words,
+};
 
 checks! {
     "NO_REAL_NAME" => no_real_name,
@@ -45,7 +47,7 @@ fn is_valid(address: &Address) -> bool {
             !label.is_empty() && label.chars().all(|c| c.is_alphanumeric() || c == '-')
         })
         && (domain.ends_with(".example")
-            || psl::suffix(domain.as_bytes()).is_some_and(|suffix| suffix.is_known()))
+            || public_suffix(domain).is_some_and(|suffix| suffix.is_known()))
 }
 
 fn from_invalid(message: &Message) -> Option<Evidence> {
