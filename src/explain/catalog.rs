@@ -1,5 +1,6 @@
 //! What headers and gateways' rules mean, from `assets/catalog/`. Each file is read on first use.
 
+use super::profile_rules::ProfileRules;
 use crate::{
     assets::Assets,
     spamassassin::{Conditions, Installed},
@@ -51,6 +52,23 @@ pub struct Entry {
     pub advice: Option<String>,
     #[serde(default)]
     pub kind: RuleKind,
+    /// All that the `*` in its name may stand for, separated by spaces.
+    only: Option<String>,
+}
+
+impl Entry {
+    /// The names that it explains: other rules may share a prefix and test something else.
+    fn spelt_out(mut self, name: String) -> Vec<(String, Self)> {
+        let Some(words) = self.only.take() else {
+            return vec![(name, self)];
+        };
+        let member = |word| {
+            let mut entry = self.clone();
+            entry.meaning = self.meaning.replace("{1}", word);
+            (name.replacen('*', word, 1), entry)
+        };
+        words.split_whitespace().map(member).collect()
+    }
 }
 
 #[derive(Deserialize)]
@@ -61,7 +79,10 @@ struct RuleFile {
     rules: HashMap<String, Entry>,
 }
 
-/// Entries by name, ignoring case. In a name, `*` stands for any characters and `#` for digits.
+/// `*` stands for any characters, `?` for one and `#` for digits.
+const WILDCARDS: [char; 3] = ['*', '?', '#'];
+
+/// Entries by name, ignoring case.
 #[derive(Default)]
 struct Table {
     exact: HashMap<String, Entry>,
@@ -73,13 +94,13 @@ impl Table {
     fn new(entries: impl IntoIterator<Item = (String, Entry)>) -> Self {
         let mut table = Self::default();
         for (name, entry) in entries {
-            if name.contains(['*', '#']) {
+            if name.contains(WILDCARDS) {
                 table.families.push((name.to_uppercase(), entry));
             } else {
                 table.exact.insert(name.to_uppercase(), entry);
             }
         }
-        let literal = |name: &str| name.len() - name.matches('*').count();
+        let literal = |name: &str| name.len() - name.matches(['*', '?']).count();
         table
             .families
             .sort_by(|(a, _), (b, _)| literal(b).cmp(&literal(a)).then(a.cmp(b)));
@@ -131,7 +152,7 @@ impl Topic {
 
 /// What each wildcard of `pattern` matched in `name`, last first.
 fn wildcards<'n>(pattern: &str, name: &'n str) -> Option<Vec<&'n str>> {
-    let Some(at) = pattern.find(['*', '#']) else {
+    let Some(at) = pattern.find(WILDCARDS) else {
         return pattern.eq_ignore_ascii_case(name).then(Vec::new);
     };
     let rest = name
@@ -140,6 +161,7 @@ fn wildcards<'n>(pattern: &str, name: &'n str) -> Option<Vec<&'n str>> {
         .map(|_| &name[at..])?;
     let lengths = match &pattern[at..=at] {
         "#" => 1..=rest.bytes().take_while(u8::is_ascii_digit).count(),
+        "?" => 1..=1,
         _ => 0..=rest.len(),
     };
     lengths.rev().find_map(|length| {
@@ -158,6 +180,11 @@ pub fn uses_spamassassin(system: &str) -> bool {
     )
 }
 
+/// Whether a filter borrows another's rule names, but not its weights.
+pub fn sets_own_weights(system: &str) -> bool {
+    matches!(system, "stalwart" | "barracuda" | "puremessage")
+}
+
 pub struct Catalog {
     assets: Assets,
     /// Their descriptions and scores fill the gaps.
@@ -166,24 +193,27 @@ pub struct Catalog {
     may_wait: AtomicBool,
     headers: OnceLock<Table>,
     topics: OnceLock<Vec<Topic>>,
+    profiles: Vec<(String, OnceLock<Option<ProfileRules>>)>,
     rules: Vec<(String, OnceLock<Table>)>,
 }
 
 impl Catalog {
     /// Fails on a mistake in a user's own catalog file.
     pub fn new(assets: &Assets, installed: Arc<Installed>) -> Result<Self> {
-        let rules = assets
-            .names("catalog/rules")
-            .into_iter()
-            .map(|name| (name, OnceLock::new()))
-            .collect();
+        fn unread<T>(names: Vec<String>) -> Vec<(String, OnceLock<T>)> {
+            names
+                .into_iter()
+                .map(|name| (name, OnceLock::new()))
+                .collect()
+        }
         let catalog = Self {
             assets: assets.clone(),
             installed,
             may_wait: true.into(),
             headers: OnceLock::new(),
             topics: OnceLock::new(),
-            rules,
+            profiles: unread(assets.names("profiles")),
+            rules: unread(assets.names("catalog/rules")),
         };
         for (name, _) in &catalog.rules {
             if !assets.get("catalog/rules", name)?.is_built_in() {
@@ -211,21 +241,32 @@ impl Catalog {
             .get_or_init(|| self.read_topics().unwrap_or_default())
     }
 
+    /// The rules of every profile but the one named.
+    pub(super) fn profiles_besides(&self, in_use: &str) -> impl Iterator<Item = &ProfileRules> {
+        let others = self.profiles.iter().filter(move |(name, _)| name != in_use);
+        others.filter_map(|(name, rules)| {
+            let read = || ProfileRules::read(name, &self.assets, &self.installed).ok();
+            rules.get_or_init(read).as_ref()
+        })
+    }
+
     fn read_headers(&self, file: &str) -> Result<HashMap<String, String>> {
         self.assets.get("catalog/headers", file)?.parse()
     }
 
     fn read_rules(&self, file: &str) -> Result<Table> {
         let RuleFile { advice, rules } = self.assets.get("catalog/rules", file)?.parse()?;
-        Ok(Table::new(rules.into_iter().map(|(name, mut entry)| {
-            if entry.kind == RuleKind::Unknown {
-                entry.kind = RuleKind::implied_by(entry.advice.as_deref());
-            }
-            let advice = entry
-                .advice
-                .map(|key| advice.get(&key).cloned().unwrap_or(key));
-            (name, Entry { advice, ..entry })
-        })))
+        Ok(Table::new(rules.into_iter().flat_map(
+            |(name, mut entry)| {
+                if entry.kind == RuleKind::Unknown {
+                    entry.kind = RuleKind::implied_by(entry.advice.as_deref());
+                }
+                let advice = entry
+                    .advice
+                    .map(|key| advice.get(&key).cloned().unwrap_or(key));
+                Entry { advice, ..entry }.spelt_out(name)
+            },
+        )))
     }
 
     fn rule_table(&self, file: &str) -> Option<&Table> {
@@ -268,8 +309,7 @@ impl Catalog {
         let (file, entry) = exact.or_else(|| {
             files().find_map(|file| Some((file, self.rule_table(file)?.family_of(name)?)))
         })?;
-        // These filters borrow another's names but set their own weights.
-        let own_weights = matches!(system, "stalwart" | "barracuda") && file != system;
+        let own_weights = sets_own_weights(system) && file != system;
         Some(Entry {
             weight: entry.weight.filter(|_| !own_weights),
             ..entry
@@ -281,7 +321,7 @@ impl Catalog {
         self.may_wait.store(false, Ordering::Relaxed);
     }
 
-    /// The description and score of the installed SpamAssassin rule of that name.
+    /// The description of the installed SpamAssassin rule of that name, and the score that its files state.
     pub fn installed_rule(&self, name: &str) -> Option<(Option<String>, Option<f64>)> {
         let rules = match self.installed.rules_if_loaded() {
             None if !self.may_wait.load(Ordering::Relaxed) => {
@@ -291,17 +331,19 @@ impl Catalog {
             _ => self.installed.rules().ok()?,
         };
         let rule = &rules.all[rules.index_of(name)?];
+        let score = rule.stated_score(Conditions::ALL);
         Some((
             rule.description.clone(),
-            Some(rule.score(Conditions::ALL)).filter(|score| *score != 0.0 && !rule.is_sub_rule()),
+            score.filter(|score| *score != 0.0 && !rule.is_sub_rule()),
         ))
     }
 
     /// What `name` means to each filter that has such a rule.
     pub fn rule_everywhere(&self, name: &str) -> Vec<(&str, Entry)> {
         let known = self.rules.iter().filter_map(|(file, _)| {
-            let entry = self.rule_table(file)?.get(name)?;
-            Some((file.trim_end_matches("-old"), entry))
+            self.rule_table(file)?.get(name)?;
+            let system = file.trim_end_matches("-old");
+            Some((system, self.rule(system, name)?))
         });
         let mut found: Vec<_> = known.collect();
         found.dedup_by_key(|(system, _)| *system);
@@ -364,6 +406,43 @@ mod tests {
             ("mimedefang", "URIBL_BLOCKED", RuleKind::Info),
         ] {
             assert_eq!(catalog.rule(system, name).unwrap().kind, kind, "{name}");
+        }
+    }
+
+    #[test]
+    fn a_family_does_not_explain_a_stranger_with_its_prefix() {
+        let catalog = Catalog::new(&Assets::default(), Arc::default()).unwrap();
+        let meaning = |system, name| Some(catalog.rule(system, name)?.meaning);
+        for (system, member, stranger) in [
+            ("spamassassin", "FUZZY_AMAZON", "FUZZY_OCR_WRONG_CTYPE"),
+            ("spamassassin", "HASHCASH_22", "HASHCASH_BROKEN"),
+            ("spamassassin", "TW_XQ", "TW_SITE_RULE"),
+            ("spamassassin", "USER_AGENT_PINE", "USER_AGENT_FORGED"),
+            ("stalwart", "PROB_HAM_LOW", "PROB_HAM_OFF"),
+        ] {
+            assert!(!meaning(system, member).unwrap().contains('{'), "{member}");
+            assert_eq!(meaning(system, stranger), None, "{stranger}");
+        }
+        let failed = catalog.rule("rspamd", "RBL_INTERSERVER_BAD_IP_FAIL");
+        assert_eq!(failed.unwrap().kind, RuleKind::Info);
+        let found = catalog.rule_everywhere("BAYES_90");
+        assert_eq!(
+            found,
+            [(
+                "spamassassin",
+                catalog.rule("spamassassin", "BAYES_90").unwrap()
+            )]
+        );
+    }
+
+    #[test]
+    fn every_topic_names_a_rule_of_ours() {
+        let catalog = Catalog::new(&Assets::default(), Arc::default()).unwrap();
+        for topic in catalog.topics() {
+            let mut ours = catalog
+                .profiles_besides("")
+                .flat_map(|profile| &profile.rules);
+            assert!(ours.any(|rule| topic.covers(rule)), "{}", topic.names);
         }
     }
 

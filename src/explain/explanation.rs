@@ -1,6 +1,6 @@
 //! All that is known about one message, which the screen, the text, the JSON and the reports render.
 
-use super::catalog::{Catalog, RuleKind, uses_spamassassin};
+use super::catalog::{Catalog, RuleKind, sets_own_weights, uses_spamassassin};
 use crate::{
     dns::Facts,
     fragment::Fragment,
@@ -82,7 +82,7 @@ impl Explanation {
         RuleDescription {
             meaning: meaning.or_else(|| rule.text.clone()).or(described),
             advice,
-            usual_weight: usual_weight.or(score),
+            usual_weight: usual_weight.or(score.filter(|_| !sets_own_weights(&verdict.system))),
             kind,
         }
     }

@@ -7,6 +7,7 @@ pub mod json;
 mod numbers;
 pub mod page;
 pub mod probe;
+mod profile_rules;
 mod recheck;
 mod route;
 mod summary;

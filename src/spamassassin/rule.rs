@@ -98,19 +98,22 @@ impl Rule {
 
     /// 0 switches a rule off.
     pub fn score(&self, conditions: Conditions) -> f64 {
-        let Some(scores) = self.scores else {
-            let size = if self.name.starts_with("T_") {
-                0.01
-            } else {
-                1.0
-            };
-            return if self.flags.is_credit { -size } else { size };
+        let size = if self.name.starts_with("T_") {
+            0.01
+        } else {
+            1.0
         };
-        scores[usize::from(conditions.online) + 2 * usize::from(conditions.trained)]
+        let unstated = if self.flags.is_credit { -size } else { size };
+        self.stated_score(conditions).unwrap_or(unstated)
+    }
+
+    /// What a `score` line gives it.
+    pub fn stated_score(&self, conditions: Conditions) -> Option<f64> {
+        Some(self.scores?[usize::from(conditions.online) + 2 * usize::from(conditions.trained)])
     }
 
     pub fn is_switched_off(&self, conditions: Conditions) -> bool {
-        self.scores.is_some() && self.score(conditions) == 0.0
+        self.stated_score(conditions) == Some(0.0)
     }
 
     /// One score or four. In brackets, they add to the earlier ones.

@@ -273,6 +273,43 @@ fn clamd_finds_a_signature_of_our_own() {
 }
 
 #[test]
+fn the_comparison_names_our_test_or_the_profile_that_has_it() {
+    let whyspam = Whyspam::new(OFFLINE);
+    let row = |profile, stamp: &str| {
+        let message = mail(&format!("{stamp}\n"), "Garden meeting", "Hello.");
+        let reason = &whyspam.explain(profile, message)["comparison"][0]["reason"];
+        reason.as_str().unwrap().to_owned()
+    };
+    let status = |rule| format!("X-Spam-Status: No, score=2 required=5 tests={rule}=2");
+    for (profile, stamp, expected) in [
+        (
+            "default",
+            status("MISSING_FROM"),
+            "(FROM_MISSING) does not fire",
+        ),
+        (
+            "default",
+            status("REMOVE_SUBJ"),
+            "The mimedefang profile has",
+        ),
+        (
+            "default",
+            "X-Declude-Sender: sam@example.org [192.0.2.25]\nX-RBL-Warning: SNIFFER: Message failed SNIFFER: 4.".into(),
+            "The declude profile has",
+        ),
+        (
+            "imail",
+            status("WEIRD_PORT"),
+            "default profile has this test, as LINK_ODD_PORT",
+        ),
+        ("default", status("FUZZY_OCR"), "cannot run"),
+    ] {
+        let reason = row(profile, &stamp);
+        assert!(reason.contains(expected), "{stamp}: {reason}");
+    }
+}
+
+#[test]
 fn the_gateways_rules_are_set_against_ours() {
     let stamp = "X-Spam-Status: Yes, score=7 required=5 tests=MISSING_DATE=1,SUBJ_ALL_CAPS=1,RCVD_IN_BL_SPAMCOP_NET=2,SITE_SECRET=3\n";
     let explanation = Whyspam::new(OFFLINE).explain(

@@ -35,6 +35,18 @@ fn the_profile_runs_the_installed_rules() {
 }
 
 #[test]
+fn a_rule_without_a_score_line_has_no_usual_weight() {
+    let whyspam = with_rules();
+    whyspam.write(
+        "sa/more.cf",
+        "body UNSCORED /elves/\ndescribe UNSCORED Nobody weighed it\n",
+    );
+    let found = whyspam.json(&["rule", "UNSCORED"]);
+    assert_eq!(found[0]["meaning"], "Nobody weighed it");
+    assert!(found[0]["usual_weight"].is_null(), "{}", found[0]);
+}
+
+#[test]
 fn a_gateways_rule_is_described_and_opened_up_in_any_profile() {
     let whyspam = with_rules();
     let stamp = "X-Spam-Status: Yes, score=6 required=5 tests=GNOME_SALE\n";
