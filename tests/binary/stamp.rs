@@ -1,6 +1,9 @@
 use crate::{
     profiles::scam,
-    support::{OFFLINE, Whyspam, mail},
+    support::{
+        OFFLINE, Whyspam, mail,
+        unbound::{TEST_POINTS, Unbound},
+    },
 };
 use mail_parser::MessageParser;
 use serde_json::Value;
@@ -147,4 +150,95 @@ fn the_stamp_on_a_mended_paste_goes_below_its_title() {
         whyspam.explain("default", stamped)["upstream"][0]["system"],
         "whyspam"
     );
+}
+
+/// The arguments of one of IMail's headers, with the message's id as `ID`.
+fn imail_arguments(whyspam: &Whyspam, message: &str, check: &str) -> String {
+    let stamped = stamp(whyspam, "imail", message);
+    let parsed = MessageParser::default().parse(&stamped).unwrap();
+    let value = |name: String| {
+        let words = parsed.header_raw(name).expect(check).split_whitespace();
+        words.collect::<Vec<_>>().join(" ")
+    };
+    let id = value("X-IMAIL-ThreadID".into());
+    value(format!("X-IMAIL-SPAM-{check}")).replace(id.trim_matches(['(', ')']), "ID")
+}
+
+#[test]
+fn each_imail_header_has_its_own_arguments() {
+    let whyspam = Whyspam::new(OFFLINE);
+    whyspam.write("lists/url-domains.txt", "bad.example\n");
+    let body = "<script>go()</script><form></form><a href='http://bad.example/a'>Hello</a>";
+    let results = "Authentication-Results: mx.example.org; spf=fail smtp.mailfrom=example.net\n";
+    let message = mail(&format!("{results}Content-Type: text/html\n"), "Hi", body)
+        .replace("Sam Sender <sam@example.net>", "nobody@");
+    for (check, arguments) in [
+        ("HTML-FEATURES", "(ID, script, form)"),
+        ("URL-DBL", "(ID, bad.example)"),
+        ("INVALIDFROM", "(nobody@)"),
+        ("SPF-FAIL", "(ID)"),
+    ] {
+        assert_eq!(imail_arguments(&whyspam, &message, check), arguments);
+    }
+}
+
+#[test]
+fn imail_names_the_list_and_what_it_lists() {
+    let records =
+        "20.113.0.203.bl.spamcop.net. A 127.0.0.2\n20.113.0.203.zen.spamhaus.org. A 127.0.0.2";
+    let server = Unbound::start(&format!("{TEST_POINTS}{records}"), "");
+    let (whyspam, message) = (Whyspam::new(&server.config()), mail("", "Hi", "Hello."));
+    for (check, arguments) in [
+        ("DNSBL", "(SpamCop, ID, 203.0.113.20)"),
+        ("IP4R", "(Spamhaus ZEN)"),
+        ("HELODOMAIN", "(mail.example.net)"),
+        ("VALHELO", "(ID)"),
+        ("REVDNS", "(203.0.113.20)"),
+        ("VALREVDNS", "(ID)"),
+        ("VALFROM", "(ID)"),
+    ] {
+        assert_eq!(imail_arguments(&whyspam, &message, check), arguments);
+    }
+}
+
+#[test]
+fn imails_statistics_give_a_probability_that_reads_back() {
+    let whyspam = Whyspam::new(OFFLINE);
+    let spam = |number| {
+        mail(
+            "",
+            &format!("Offer {number}"),
+            "zorblax voucher jackpot bonus",
+        )
+    };
+    for number in 0..30 {
+        let wanted = mail(
+            "",
+            &format!("Garden {number}"),
+            "compost tulips trellis hedge",
+        );
+        whyspam.write(&format!("ham/{number}"), wanted + &number.to_string());
+        whyspam.write(
+            &format!("spam/{number}"),
+            spam(number) + &number.to_string(),
+        );
+    }
+    whyspam.run(&["learn", "--ham", "ham", "--spam", "spam"]);
+    let read = whyspam.explain("imail", stamp(&whyspam, "imail", spam(99)));
+    let probability = read["upstream"][0]["probability"].as_f64().unwrap();
+    assert!((0.9..1.0).contains(&probability), "{probability}");
+}
+
+#[test]
+fn retarus_counts_phrases_on_loans_payments_and_urgent_replies() {
+    let whyspam = Whyspam::new(OFFLINE);
+    let phrases = "We offer loans. Send the transfer fee today.";
+    for (ending, is_fraud) in [("Reply urgently.", true), ("Thank you.", false)] {
+        let message = mail("", "Funds", &format!("{phrases} {ending}"));
+        let rerun = whyspam.explain("retarus", message);
+        assert_eq!(
+            names(&rerun["local"]["rules"]).contains("FRAUD_HIGH_X3"),
+            is_fraud
+        );
+    }
 }

@@ -1,5 +1,6 @@
 //! Each gateway's own headers, in the form that `upstream` reads back.
 
+use super::imail;
 use crate::{
     explain::Explanation,
     score::{BandAction, Hit, Score},
@@ -13,9 +14,9 @@ pub fn of(explanation: &Explanation) -> Fields {
     let local = &explanation.local;
     let mut fields = match local.profile.dialect.as_deref() {
         Some("declude") => declude(explanation),
-        Some("imail") => imail(explanation),
+        Some("imail") => [imail::fields(explanation), vec![signature("IMail")]].concat(),
         Some("mimedefang") => mimedefang(local),
-        Some("retarus") => retarus(local),
+        Some("retarus") => vec![retarus(local), signature("Retarus")],
         _ => whyspam(local),
     };
     // A filter cannot hold or drop a message itself. A delivery rule can, by this header.
@@ -40,6 +41,14 @@ pub fn of(explanation: &Explanation) -> Fields {
 
 fn field(name: &str, value: impl Into<String>) -> (String, String) {
     (name.into(), value.into())
+}
+
+/// Tells whoever reads the stamp that its rules are ours.
+fn signature(gateway: &str) -> (String, String) {
+    field(
+        "X-Scanned-By",
+        format!("{gateway} profile of whyspam {VERSION}"),
+    )
 }
 
 fn listed(local: &Score, write: impl Fn(&Hit) -> String) -> Vec<String> {
@@ -144,36 +153,6 @@ fn declude(explanation: &Explanation) -> Fields {
         .collect()
 }
 
-fn imail(explanation: &Explanation) -> Fields {
-    let id = format!(
-        "{:016x}",
-        xxhash_rust::xxh3::xxh3_64(&explanation.message.raw)
-    );
-    let failed = explanation
-        .local
-        .hits
-        .iter()
-        .filter(|hit| hit.weight > 0.0)
-        .map(|hit| {
-            let name = &hit.rule.name;
-            let family = if name.starts_with("BROKEN-") || name.starts_with("ATTACHMENT-") {
-                ""
-            } else {
-                "SPAM-"
-            };
-            let found = hit.evidence.first().map(|evidence| {
-                crate::text::shorten(&evidence.text.replace(['“', '”', '(', ')', ','], ""), 120)
-            });
-            (
-                format!("X-IMAIL-{family}{name}"),
-                format!("({id}, {})", found.unwrap_or_default()),
-            )
-        });
-    failed
-        .chain([field("X-IMAIL-ThreadID", format!("({id})"))])
-        .collect()
-}
-
 fn mimedefang(local: &Score) -> Fields {
     const POINTS_PER_STAR: f64 = 5.0;
     let total = local.rating.total;
@@ -202,25 +181,22 @@ fn mimedefang(local: &Score) -> Fields {
     fields
         .into_iter()
         .flatten()
-        .chain([field(
-            "X-Scanned-By",
-            format!("MIMEDefang profile of whyspam {VERSION}"),
-        )])
+        .chain([signature("MIMEDefang")])
         .collect()
 }
 
-fn retarus(local: &Score) -> Fields {
+fn retarus(local: &Score) -> (String, String) {
     let percent =
         |probability: Option<f64>| (probability.unwrap_or_default() * 100.0).round() as usize;
     // The gauge leaves out the points for authentication.
     let plain = percent(local.profile.probability(local.rating.total));
     let gauge = "X".repeat(plain / 10) + &"I".repeat(plain % 10);
     let report = listed(local, |hit| format!("{} {}", hit.rule.name, hit.weight)).join(", ");
-    vec![field(
+    field(
         "X-RMX-Spam",
         format!(
             "Gauge={gauge}, Probability={}%, Report='{report}'",
             percent(local.rating.probability)
         ),
-    )]
+    )
 }

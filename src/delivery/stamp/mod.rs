@@ -2,6 +2,7 @@
 
 mod body;
 mod headers;
+mod imail;
 mod notice;
 
 use crate::{
