@@ -16,26 +16,36 @@ const EARLIER_LINES: &str =
     "It stands among the lines that were written before the message reached your provider.";
 const FOREIGN_STAMP: &str =
     "whyspam writes its headers at the top, so this one came with the message.";
+const MISPLACED: &str = "Your provider writes this header in another place, so this one may have come with the message.";
 
 /// These add their headers at the bottom, or just below their Received line.
 const APPENDERS: &[&str] = &["declude", "imail", "puremessage", "retarus", "microsoft"];
+
+/// The words for a provider's own header on mail that another provider took in.
+pub fn elsewhere(provider: &str) -> String {
+    format!(
+        "{provider} did not take this message in for you, so this is from the sender's side or an \
+         earlier mailbox."
+    )
+}
 
 pub fn mark(message: &Message, verdicts: &mut [Verdict]) {
     let Some(entry) = message.route.entry() else {
         return;
     };
     let place = |verdict: &Verdict| verdict.headers.first().copied();
-    let is_above = |verdict: &Verdict| place(verdict) < Some(entry.header);
-    let above = verdicts.iter().filter(|verdict| is_above(verdict));
-    let ours: Vec<String> = above.map(|verdict| verdict.system.clone()).collect();
+    let is_proven =
+        |verdict: &Verdict| place(verdict).is_none_or(|at| message.route.is_providers(at));
+    let proven = verdicts.iter().filter(|verdict| is_proven(verdict));
+    let ours: Vec<String> = proven.map(|verdict| verdict.system.clone()).collect();
     for verdict in verdicts.iter_mut() {
-        if verdict.doubt.is_none() && !is_above(verdict) {
+        if verdict.doubt.is_none() && !is_proven(verdict) {
             verdict.doubt = judge(message, entry, verdict, ours.contains(&verdict.system));
         }
     }
     // Position cannot choose between two copies below the handover, but no sender forges the harsher.
     let rank = |verdict: &Verdict| {
-        let at = place(verdict).filter(|_| !is_above(verdict) && verdict.doubt.is_none())?;
+        let at = place(verdict).filter(|_| !is_proven(verdict) && verdict.doubt.is_none())?;
         let kind = (
             verdict.system.clone(),
             message.headers[at].name.to_ascii_lowercase(),
@@ -65,14 +75,15 @@ pub fn about_header<'v>(
     if let Some(doubt) = own.and_then(|verdict| verdict.doubt.as_deref()) {
         return Some(doubt);
     }
-    let entry = message.route.entry().filter(|hop| hop.header < index)?;
+    let route = &message.route;
+    let entry = route.entry().filter(|_| !route.is_providers(index))?;
     let name = &message.headers.get(index)?.name;
     if text::after(name, "x-whyspam-").is_some() {
         return Some(FOREIGN_STAMP);
     }
     let read = verdicts.iter().flat_map(|verdict| &verdict.headers);
     let highest = read.filter(|&&at| message.headers[at].is(name)).min()?;
-    if *highest < entry.header {
+    if route.is_providers(*highest) {
         Some(HIGHER_COPY)
     } else if own.is_none() {
         Some("It repeats a filter's header, so the sender could have written it.")
@@ -97,6 +108,12 @@ fn judge(message: &Message, origin: &Hop, verdict: &Verdict, repeated: bool) -> 
     let place = *verdict.headers.first()?;
     if verdict.system == "whyspam" {
         return Some(FOREIGN_STAMP.into());
+    }
+    if let Some(receiver) = message.route.receiver
+        && receiver.system == verdict.system
+        && receiver.writes(&message.headers[place])
+    {
+        return Some(MISPLACED.into());
     }
     let is_early = is_among_earlier_lines(message, origin, place);
     if let Some(host) = named_host(message, verdict) {

@@ -40,7 +40,11 @@ fn rule(field: &Field) -> Option<Rule> {
         None => return None,
     };
     // The arguments vary by version, so the message's id is told by its shape.
-    let is_id = |word: &str| word.len() > 3 && word.bytes().all(|byte| byte.is_ascii_hexdigit());
+    let is_id = |word: &str| {
+        word.len() > 3
+            && word.bytes().all(|byte| byte.is_ascii_hexdigit())
+            && word.bytes().any(|byte| byte.is_ascii_digit())
+    };
     let arguments = field
         .value
         .trim_matches(['(', ')'])

@@ -68,13 +68,20 @@ fn verdict(fields: &mut Fields, field: &Field) -> Verdict {
     if field.name != "x-scanned-by" {
         fields.beside(&mut verdict, "x-scanned-by", is_stamp);
     }
-    if fields
-        .beside(&mut verdict, "x-spam-status", |v| {
-            v.eq_ignore_ascii_case("scanned")
-        })
-        .is_some()
-    {
-        verdict.note("\"Scanned\" says only that the message was checked. It is no verdict.");
+    for (status, meaning) in [
+        (
+            "Scanned",
+            "says only that the message was checked. It is no verdict",
+        ),
+        (
+            "Not scanned",
+            "means that it was not checked for spam, as with an allowed sender",
+        ),
+    ] {
+        let fits = |value: &str| value.eq_ignore_ascii_case(status);
+        if fields.beside(&mut verdict, "x-spam-status", fits).is_some() {
+            verdict.note(format!("\"{status}\" {meaning}."));
+        }
     }
     if verdict.score.is_some() {
         take_siblings(fields, &mut verdict);

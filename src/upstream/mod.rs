@@ -1,32 +1,30 @@
-//! Reads the verdicts that gateways wrote on a message at delivery, with one file for each dialect.
+//! Reads the verdicts that gateways wrote on a message at delivery, from data or with one file a dialect.
 
 mod arithmetic;
 mod barracuda;
-mod bogofilter;
 mod declude;
 mod doubt;
 mod dspam;
 mod fields;
 mod flag;
-mod gmx;
 mod imail;
-mod ironport;
 mod mailscanner;
+mod mapped;
 mod microsoft;
-mod mimecast;
 mod mimedefang;
-mod proofpoint;
 mod puremessage;
 mod rspamd;
+mod selector;
 mod site;
 mod spamassassin;
 mod stalwart;
 mod text;
 mod unsigned;
 mod vade;
-mod webmail;
 mod whyspam;
 
+#[cfg(test)]
+mod examples;
 #[cfg(test)]
 pub mod tests;
 
@@ -64,6 +62,8 @@ pub struct Verdict {
     pub headers: Vec<usize>,
     /// Why the sender's side may have written it, if so.
     pub doubt: Option<String>,
+    /// `whyspam stamp` wrote it, in whichever dialect, so its rules are ours.
+    pub is_our_stamp: bool,
 }
 
 /// A score from which a filter does something to a message.
@@ -114,19 +114,14 @@ const DIALECTS: &[fn(&mut Fields) -> Vec<Verdict>] = &[
     rspamd::read,
     mimedefang::read,
     puremessage::read,
+    mapped::read,
     microsoft::read,
     declude::read,
     imail::read,
-    proofpoint::read,
     barracuda::read,
-    mimecast::read,
-    ironport::read,
     mailscanner::read,
-    bogofilter::read,
     dspam::read,
     vade::read,
-    gmx::read,
-    webmail::read,
 ];
 
 /// Every verdict on the message. The one that best explains where it was filed comes first.
@@ -139,6 +134,7 @@ pub fn read(message: &Message, site_headers: &[SiteHeader]) -> Vec<Verdict> {
         }
         verdicts.extend(dialect(&mut fields));
     }
+    whyspam::mark_stamps(&mut fields, &mut verdicts);
     flag::attach(&mut fields, &mut verdicts);
     verdicts.extend(unsigned::read(&mut fields));
     verdicts.iter_mut().for_each(|v| flag::read(message, v));

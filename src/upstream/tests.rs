@@ -54,6 +54,12 @@ pub const SAMPLES: &[&str] = &[
     "X-Bogosity: Ham, spamicity=0.1\nX-DSPAM-Result: Spam\nX-DSPAM-Factors: 1, a, 0.9",
     "X-VR-SPAMSCORE: 0\nX-VR-SPAMCAUSE: gggruggvucftvghtrhho",
     "X-GMX-Antispam: 5 (why); Detail=V3;\nX-SBRS: 1.0\nX-Mimecast-Spam-Score: 1\nX-Gm-Spam: 1",
+    "X-Spam-Status: Yes, hits=4.5 required=4.0 tests=BAYES_99: 4.5,TOTAL_SCORE: 4.500",
+    "X-TM-AS-Result: Yes-6.1-5.0-31-1\nX-SpamInfo: helo-dns\nX-ESET-AS: R=SPAM;S=100",
+    "X-hMailServer-Reason-1: Blocked by SPF. - (Score: 3)\nX-hMailServer-Reason-Score: 3",
+    "X-SmarterMail-Spam: SPF_Pass, GBUDB\nX-SmarterMail-TotalSpamWeight: 12",
+    "X-KLMS-AntiSpam-Status: spam\nX-KLMS-AntiSpam-Rate: 90\nX-SpamExperts-Class: unsure",
+    "X-Yandex-Spam: 4\nX-SES-Spam-Verdict: GRAY\nX-Pm-Spamscore: 2\nX-Apple-MoveToFolder: Junk",
     "X-Whyspam-Status: No, score=1 threshold=5 probability=0.1\nX-Whyspam-Rules: A=1",
 ];
 
@@ -85,7 +91,9 @@ fn fuzzed_headers_give_sound_verdicts() {
         (!fields.is_empty()).then(|| fields.concat())
     });
     let pairs = SAMPLES.windows(2).map(|pair| pair.join("\n").into_bytes());
-    fuzz::check(&demo.chain(pairs).collect::<Vec<_>>(), 4_000, |bytes| {
+    let examples = super::examples::headers().map(String::into_bytes);
+    let seeds: Vec<_> = demo.chain(pairs).chain(examples).collect();
+    fuzz::check(&seeds, 8_000, |bytes| {
         let raw = [b"From: a@example.org\nSubject: a\n", bytes, b"\n\nb"].concat();
         let Ok(message) = Message::parse(raw, &Trust::default()) else {
             return false;

@@ -14,6 +14,24 @@ pub fn read(fields: &mut Fields) -> Vec<Verdict> {
         .collect()
 }
 
+/// Finds the verdicts that `stamp` wrote, by the line with which it signs another gateway's headers.
+pub fn mark_stamps(fields: &mut Fields, verdicts: &mut [Verdict]) {
+    let is_signature = |value: &str| {
+        value.contains(" profile of whyspam ") || value.starts_with("Scanned by whyspam ")
+    };
+    for verdict in verdicts {
+        if matches!(verdict.system.as_str(), "imail" | "retarus") {
+            fields.beside(verdict, "x-scanned-by", is_signature);
+        }
+        let mut headers = verdict
+            .headers
+            .iter()
+            .map(|&at| &fields.message.headers[at]);
+        verdict.is_our_stamp =
+            verdict.system == "whyspam" || headers.any(|header| is_signature(&header.value));
+    }
+}
+
 fn verdict(run: &Run) -> Verdict {
     let mut verdict = run.verdict("whyspam", "whyspam");
     let status = run.get("-status").unwrap_or_default();

@@ -3,6 +3,7 @@
 mod handover;
 mod network;
 mod provider;
+mod receiver;
 #[cfg(test)]
 mod tests;
 
@@ -13,7 +14,8 @@ pub use provider::{is_microsoft, organisation};
 use super::{Header, received};
 use handover::{Boundary, hides_client, is_wrapper};
 use ipnet::IpNet;
-use std::net::IpAddr;
+use receiver::Receiver;
+use std::{net::IpAddr, ops::Range};
 
 /// What the user has told us about whose servers are whose.
 #[derive(Debug, Clone, Default)]
@@ -71,6 +73,12 @@ pub struct Route {
     pub began_inside: bool,
     /// The user's own filter replaced the message by a report, with the original attached.
     pub is_wrapped: bool,
+    /// The provider that took the message in, if it is one whose ways are known.
+    pub receiver: Option<&'static Receiver>,
+    /// The headers that this provider wrote below its Received line.
+    pub own_lines: Range<usize>,
+    /// Each known provider on the user's side, by its filter's name.
+    providers: Vec<&'static str>,
     /// The hop below which the sender's own headers begin, even if it records no address.
     border: Option<usize>,
 }
@@ -99,8 +107,19 @@ impl Route {
             hop.delay = hop.time.zip(earlier).map(|(time, earlier)| time - earlier);
             earlier = hop.time.or(earlier);
         }
+        let trusted = hops.iter().take(stop.hop + 1);
+        let providers = trusted.filter_map(|hop| Receiver::of(hop, headers));
+        let providers = providers.map(|it| it.system.as_str()).collect();
+        let entry = hops.get(stop.hop).filter(|hop| !hop.authenticated);
+        let receiver = entry.and_then(|hop| Receiver::of(hop, headers));
+        let own_lines = receiver
+            .zip(entry)
+            .map(|(it, hop)| it.own_lines(headers, hop.header));
         Self {
             hops,
+            receiver,
+            own_lines: own_lines.unwrap_or_default(),
+            providers,
             handover: (stop.boundary == Boundary::Handover).then_some(stop.hop),
             reason: stop.reason,
             began_inside,
@@ -116,6 +135,16 @@ impl Route {
     /// Where the provider took the message from someone else: the handover, or a hop that names no outside address.
     pub fn entry(&self) -> Option<&Hop> {
         self.hops.get(self.handover.or(self.border)?)
+    }
+
+    /// Whether a header's place shows that the user's side wrote it.
+    pub fn is_providers(&self, header: usize) -> bool {
+        self.entry().is_some_and(|entry| header < entry.header) || self.own_lines.contains(&header)
+    }
+
+    /// The message came from outside, and no server on the user's side is that provider's.
+    pub fn lacks_provider(&self, system: &str) -> bool {
+        self.entry().is_some_and(|hop| hop.by.is_some()) && !self.providers.contains(&system)
     }
 
     /// When the provider took the message in.

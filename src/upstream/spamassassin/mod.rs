@@ -1,6 +1,7 @@
-//! SpamAssassin, and the forms that amavisd, Exim, cPanel, Fastmail and Proxmox give it.
+//! SpamAssassin, and the forms that amavisd, Exim, cPanel, Fastmail, Kerio and Proxmox give it.
 
 mod fastmail;
+mod kerio;
 mod proxmox;
 mod report;
 mod status;
@@ -17,6 +18,7 @@ pub const TITLE: &str = "SpamAssassin";
 
 pub fn read(fields: &mut Fields) -> Vec<Verdict> {
     let mut verdicts = fastmail::read(fields);
+    verdicts.extend(kerio::read(fields));
     verdicts.extend(proxmox::read(fields));
     let is_status = |field: &Field| {
         let named = field.name.ends_with("spam-status") && !field.name.starts_with("x-barracuda");
