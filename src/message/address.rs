@@ -70,9 +70,7 @@ pub fn envelope_sender(headers: &[Header], route: &Route) -> Option<Address> {
     let recorded = ["Return-Path", "X-Envelope-From"].iter().find_map(|name| {
         let index = headers.iter().position(|header| header.is(name))?;
         let value = &headers[index].value;
-        let inside = value
-            .split_once('<')
-            .map_or(value.as_str(), |(_, rest)| rest);
+        let inside = value.split_once('<').map_or(&value[..], |(_, rest)| rest);
         Some(Address::new("", inside.split('>').next()?, index))
     });
     recorded.or_else(|| {
@@ -92,15 +90,11 @@ mod tests {
                 .from
                 .unwrap()
         };
-        assert_eq!(
-            from("Reader, Robin <r@Example.ORG>").address,
-            "r@example.org"
-        );
+        let reader = from("Reader, Robin <r@Example.ORG>");
+        assert_eq!(reader.address, "r@example.org");
         let posing = from("=?utf-8?q?=3Cbank=40example.com=3E?= <x@mail.example.co.uk>");
-        assert_eq!(
-            (posing.name.as_str(), posing.owner()),
-            ("<bank@example.com>", "example.co.uk")
-        );
+        assert_eq!(posing.name, "<bank@example.com>");
+        assert_eq!(posing.owner(), "example.co.uk");
     }
 
     #[test]

@@ -61,10 +61,7 @@ impl Budget {
                 return;
             }
             self.members -= 1;
-            let name = format!(
-                "{prefix}{}",
-                archive.name_for_index(index).unwrap_or_default()
-            );
+            let name = prefix.to_owned() + archive.name_for_index(index).unwrap_or_default();
             let encrypted = archive
                 .by_index_raw(index)
                 .is_ok_and(|file| file.encrypted());
@@ -108,14 +105,9 @@ mod tests {
         let twice = zipped("in.zip", &zipped("a.txt", b"MZ.."));
         let mut budget = Budget::new();
         let members = budget.list(&twice);
-        assert_eq!(
-            (
-                members[0].name.as_str(),
-                &members[0].opening[..],
-                budget.limit()
-            ),
-            ("in.zip/a.txt", &b"MZ.."[..], None)
-        );
+        assert_eq!(members[0].name, "in.zip/a.txt");
+        assert_eq!(members[0].opening, b"MZ..");
+        assert_eq!(budget.limit(), None);
         budget.list(&zipped("a", &zipped("b", &twice)));
         assert!(budget.limit().is_some());
     }

@@ -226,10 +226,7 @@ fn describe(source: &MessagePart, raw: &[u8]) -> Part {
     let start = clamp(source.offset_body);
     let span = start..clamp(source.offset_end).max(start);
     let kind = source.content_type();
-    let attribute = |name| {
-        kind.and_then(|kind| kind.attribute(name))
-            .map(str::to_owned)
-    };
+    let attribute = |name| kind?.attribute(name).map(str::to_owned);
     let declared_encoding = source
         .content_transfer_encoding()
         .map(|name| name.trim().to_lowercase());

@@ -140,10 +140,8 @@ mod tests {
             ("2001:db8::1", "network", "2001:db8::1/128"),
         ] {
             let identity: Identity = written.parse().unwrap();
-            assert_eq!(
-                (identity.kind(), identity.to_string().as_str()),
-                (kind, shown)
-            );
+            assert_eq!(identity.kind(), kind);
+            assert_eq!(identity.to_string(), shown);
             assert_eq!(shown.parse(), Ok(identity));
         }
         for wrong in [

@@ -74,10 +74,7 @@ fn after_scheme(url: &str) -> Option<&str> {
         url.get(..prefix.len())
             .is_some_and(|s| s.eq_ignore_ascii_case(prefix))
     };
-    let rest = match ["http:", "https:", "ftp:"]
-        .iter()
-        .find(|scheme| starts(scheme))
-    {
+    let rest = match ["http:", "https:", "ftp:"].into_iter().find(|s| starts(s)) {
         Some(scheme) => &url[scheme.len()..],
         None if starts("www.") || starts("//") => url,
         None => return None,
