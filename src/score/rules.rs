@@ -22,6 +22,8 @@ pub struct About {
     pub name: String,
     pub meaning: Option<String>,
     pub advice: Option<String>,
+    /// The name of `advice` in `rules/advice.toml`, which tells what kind of rule this is.
+    pub advice_key: Option<String>,
     pub stand_in: Option<String>,
 }
 
@@ -126,6 +128,7 @@ impl RuleSet {
                 let (offset, name) = (name.span().start, name.into_inner());
                 let mistake = |fault| source.mistake(offset, format!("in {name}, {fault}"));
                 let test = self.compile(&name, &mut spec, earlier, !source.is_built_in());
+                let advice_key = spec.advice.clone();
                 let advice = spec.advice.map(|key| match self.advice.get(&key) {
                     Some(advice) => Ok(advice.clone()),
                     None if !source.is_built_in() => Ok(key),
@@ -135,6 +138,7 @@ impl RuleSet {
                     test: test.map_err(mistake)?,
                     about: Arc::new(About {
                         advice: advice.transpose().map_err(mistake)?,
+                        advice_key,
                         name,
                         meaning: spec.meaning,
                         stand_in: spec.stand_in,
@@ -285,6 +289,9 @@ impl RuleSet {
             let original = self.rules[other].about.clone();
             let about = Arc::make_mut(&mut self.rules[index].about);
             about.meaning = about.meaning.take().or_else(|| original.meaning.clone());
+            if about.advice.is_none() {
+                about.advice_key = original.advice_key.clone();
+            }
             about.advice = about.advice.take().or_else(|| original.advice.clone());
         }
     }
