@@ -1,6 +1,6 @@
 //! `move`, `release`, `junk`, `trash` and `undo`.
 
-use super::{Context, args::Targets, ask, output};
+use super::{Context, args::Targets, ask, danger, output};
 use crate::{
     actions::{ActionResult, MailAction, Selection},
     mailbox::Role,
@@ -11,8 +11,11 @@ use anyhow::{Context as _, Result, ensure};
 use serde_json::json;
 
 pub fn perform(context: &Context, targets: &Targets, action: MailAction) -> Result<()> {
-    let (mut session, selection) = context.selection(&targets.messages)?;
+    let (mut session, mut selection) = context.selection(&targets.messages)?;
     confirm(targets, &action, &selection)?;
+    if action == MailAction::Release && !targets.yes {
+        danger::confirm(context, &mut session, &mut selection, "Release anyway?")?;
+    }
     print(
         context,
         Some(&action),

@@ -342,6 +342,9 @@ pub enum ListCommand {
         /// Allow the sender even when neither SPF nor DKIM proves it, so a forger gets through too
         #[arg(long)]
         unauthenticated: bool,
+        /// Do not ask before allowing the sender of dangerous mail
+        #[arg(long, short)]
+        yes: bool,
     },
     /// Remove senders
     Remove {
@@ -371,7 +374,7 @@ pub struct Messages {
 pub struct Targets {
     #[command(flatten)]
     pub messages: Messages,
-    /// Act on a whole folder without asking first
+    /// Do not ask first, about a whole folder or the release of dangerous mail
     #[arg(long, short)]
     pub yes: bool,
 }

@@ -5,6 +5,7 @@ mod args;
 mod ask;
 mod cache;
 mod context;
+mod danger;
 mod doctor;
 mod learn;
 mod manual;

@@ -3,7 +3,7 @@
 use super::{
     Context,
     args::{ReportArguments, ReportCommand},
-    ask, output,
+    ask, danger, output,
 };
 use crate::{
     config::Account,
@@ -80,7 +80,15 @@ fn report(context: &Context, kind: Kind, arguments: ReportArguments) -> Result<(
         false => reporter(context)?,
     };
     let mut source = context.source(&arguments.messages)?;
-    let (selection, in_junk) = (source.selection()?, source.in_junk());
+    let (mut selection, in_junk) = (source.selection()?, source.in_junk());
+    if will_ask && matches!(kind, Kind::FalsePositive | Kind::Whitelist) {
+        danger::confirm(
+            context,
+            &mut source.session,
+            &mut selection,
+            "Go on to the report anyway?",
+        )?;
+    }
     let cases = crate::outbox::cases(&mut source.session, &context.engine()?, &selection, in_junk)?;
     reporter.typed = source.session.typed.take();
     let batch = reporter.prepare(kind, arguments.to, cases)?;

@@ -3,7 +3,7 @@
 use super::{
     Context,
     args::{ListCommand, Messages},
-    output,
+    danger, output,
 };
 use crate::message::{Identity, Listed};
 use anyhow::{Context as _, Result, ensure};
@@ -33,9 +33,10 @@ pub fn run(context: &Context, allowed: bool, command: ListCommand) -> Result<()>
             senders,
             from,
             unauthenticated,
+            yes,
         } => [
             senders,
-            senders_of(context, from, allowed, unauthenticated)?,
+            senders_of(context, from, allowed, unauthenticated, yes)?,
         ]
         .concat()
         .into_iter()
@@ -92,12 +93,21 @@ fn senders_of(
     paths: Vec<PathBuf>,
     allowed: bool,
     unauthenticated: bool,
+    yes: bool,
 ) -> Result<Vec<Identity>> {
     if paths.is_empty() {
         return Ok(Vec::new());
     }
     let mut source = context.source(&Messages::at(paths))?;
-    let selection = source.selection()?;
+    let mut selection = source.selection()?;
+    if allowed && !yes {
+        danger::confirm(
+            context,
+            &mut source.session,
+            &mut selection,
+            "Allow anyway?",
+        )?;
+    }
     let cases = crate::outbox::cases(&mut source.session, &context.engine()?, &selection, false)?;
     let mut identities = BTreeSet::new();
     for case in cases.iter() {

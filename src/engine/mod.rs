@@ -2,6 +2,7 @@
 
 pub mod cache_key;
 pub mod clamd;
+pub mod danger;
 mod lookups;
 #[cfg(test)]
 mod properties;

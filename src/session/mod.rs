@@ -1,5 +1,6 @@
 //! An open mailbox with its store and cache: what both front ends read, change and learn from.
 
+mod danger;
 #[cfg(test)]
 mod model_test;
 mod shown;

@@ -6,8 +6,11 @@ use super::{
     preview::Preview,
     worker::{Purpose, ReportRequest},
 };
-use crate::{message::Listed, report::Kind, session::ReviewStyle, store::reports::Record};
+use crate::{
+    actions::Selection, message::Listed, report::Kind, session::ReviewStyle, store::reports::Record,
+};
 use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
+use std::sync::Arc;
 
 /// What picking an entry or answering a question does.
 #[derive(Debug, Clone, PartialEq)]
@@ -21,7 +24,29 @@ pub enum Choice {
     Theme(usize),
     ReviewAs(ReviewStyle),
     Handover(usize),
+    /// Go on with it in spite of the warning.
+    Rescue(Rescue),
     Step(Step),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum RescueKind {
+    Release,
+    FalsePositive,
+    Allow,
+}
+
+/// It keeps its messages, as the list may move while a question is open.
+#[derive(Debug, Clone)]
+pub struct Rescue {
+    pub kind: RescueKind,
+    pub selection: Arc<Selection>,
+}
+
+impl PartialEq for Rescue {
+    fn eq(&self, other: &Self) -> bool {
+        self.kind == other.kind && Arc::ptr_eq(&self.selection, &other.selection)
+    }
 }
 
 /// An answer to a question about reports or the allow and block lists.
@@ -138,6 +163,8 @@ pub enum Popup {
     },
     /// Holds the keys until a question or a preview is ready, so that typing ahead runs no commands.
     Waiting,
+    /// Likewise, until it is known whether a warning is due.
+    Inspecting(Rescue),
     Report(Box<Preview>),
 }
 
@@ -171,7 +198,7 @@ impl Popup {
             Self::Filter { query, .. } => Some(query),
             Self::Password { typed, .. } => Some(typed),
             Self::Report(preview) => Some(&mut preview.options.reason),
-            Self::Question(_) | Self::Waiting => None,
+            Self::Question(_) | Self::Waiting | Self::Inspecting(_) => None,
         }
     }
 }

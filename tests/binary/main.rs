@@ -2,6 +2,7 @@
 
 mod accounts;
 mod cache;
+mod danger;
 mod dns;
 mod doctor;
 mod faults;

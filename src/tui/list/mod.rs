@@ -346,9 +346,11 @@ impl List {
 
     /// The digests of those rows, as far as their messages could be read.
     pub fn digests(&self, ids: &[Id]) -> impl Iterator<Item = (Id, Digest)> {
-        let rows = ids
-            .iter()
-            .filter_map(|id| self.rows.get(*self.places.get(id)?));
-        rows.filter_map(|row| Some((row.id.clone(), row.digest?)))
+        (self.rows_of(ids)).filter_map(|row| Some((row.id.clone(), row.digest?)))
+    }
+
+    pub fn rows_of(&self, ids: &[Id]) -> impl Iterator<Item = &Row> {
+        ids.iter()
+            .filter_map(|id| self.rows.get(*self.places.get(id)?))
     }
 }

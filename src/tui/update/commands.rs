@@ -1,6 +1,6 @@
 //! Carrying out an action or a choice, whichever key or click it came from.
 
-use super::{mail, pickers, report, rules};
+use super::{mail, pickers, report, rescue, rules};
 use crate::{
     actions::MailAction,
     report::Kind,
@@ -10,7 +10,7 @@ use crate::{
         filter::Filter,
         layout::Pane,
         overview::Overview,
-        popup::{Choice, Popup},
+        popup::{Choice, Popup, RescueKind},
         state::App,
         worker::{Purpose, ReportRequest, Request},
     },
@@ -25,7 +25,7 @@ pub fn run(app: &mut App, action: Action) {
     };
     let page = height.saturating_sub(1).max(1) as isize;
     match action {
-        Action::Release => mail::act(app, MailAction::Release),
+        Action::Release => rescue::begin(app, RescueKind::Release),
         Action::Review => mail::set_aside(app),
         Action::MarkForReview => mail::act(app, MailAction::MarkForReview),
         Action::MoveTo => {
@@ -37,8 +37,8 @@ pub fn run(app: &mut App, action: Action) {
         Action::Trash => mail::act(app, MailAction::Trash),
         Action::ReportSpam => report::begin(app, Purpose::Report(Kind::Spam)),
         Action::ReportPhishing => report::begin(app, Purpose::Report(Kind::Phishing)),
-        Action::FalsePositive => report::begin(app, Purpose::Rescue),
-        Action::Whitelist => report::begin(app, Purpose::Allow),
+        Action::FalsePositive => rescue::begin(app, RescueKind::FalsePositive),
+        Action::Whitelist => rescue::begin(app, RescueKind::Allow),
         Action::Block => report::begin(app, Purpose::Block),
         Action::Reports => report::ask(app, ReportRequest::History, None),
         Action::Undo => app.request_and_wait(Request::Undo, Vec::new()),
@@ -201,6 +201,7 @@ pub fn choose(app: &mut App, choice: Choice) {
             app.requests.push(Request::SetReviewStyle(style));
             mail::set_aside(app);
         }
+        Choice::Rescue(warned) => rescue::carry_out(app, warned),
         Choice::Step(step) => report::take_step(app, step),
         Choice::Handover(hop) => {
             let route = app.detail.explanation().map(|open| &open.message.route);

@@ -1,7 +1,7 @@
 //! Actions on mail. Rows leave the list at once, and come back if the server refuses.
 
 use crate::{
-    actions::MailAction,
+    actions::{MailAction, Selection},
     mailbox::Role,
     session::{JUNK_MOVE_WARNING, ReviewStyle},
     tui::{
@@ -12,9 +12,12 @@ use crate::{
 };
 
 pub fn act(app: &mut App, action: MailAction) {
-    let Some(selection) = app.changeable() else {
-        return;
-    };
+    if let Some(selection) = app.changeable() {
+        act_on(app, action, selection);
+    }
+}
+
+pub fn act_on(app: &mut App, action: MailAction, selection: Selection) {
     let stays = match &action {
         MailAction::MarkForReview | MailAction::Flag(_) => true,
         MailAction::Release => app.role() == Some(Role::Inbox),

@@ -7,6 +7,7 @@ mod mouse;
 mod pickers;
 mod questions;
 mod report;
+mod rescue;
 mod rules;
 
 use super::{
@@ -91,6 +92,7 @@ pub fn handle(app: &mut App, event: Event) {
                 }
             }
         }
+        Event::Inspected(selection, warning) => rescue::take_warning(app, &selection, warning),
         Event::Released(rules) => app
             .overview
             .iter_mut()

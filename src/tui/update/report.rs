@@ -1,8 +1,8 @@
 //! The steps of a report, and of putting senders on the allow or block list.
 
-use super::{mail, questions};
+use super::questions;
 use crate::{
-    actions::MailAction,
+    actions::Selection,
     net::Secret,
     report::Kind,
     tui::{
@@ -13,16 +13,16 @@ use crate::{
         worker::{Outgoing, Purpose, ReportEvent, ReportRequest, Request},
     },
 };
+use std::sync::Arc;
 
 pub fn begin(app: &mut App, purpose: Purpose) {
-    let Some(selection) = app.selection() else {
-        return;
-    };
-    // Read first: after a release the messages have other ids.
-    ask(app, ReportRequest::Read(purpose, selection.into()), None);
-    if purpose == Purpose::Rescue && !app.connection.read_only {
-        mail::act(app, MailAction::Release);
+    if let Some(selection) = app.selection() {
+        read(app, purpose, selection.into());
     }
+}
+
+pub fn read(app: &mut App, purpose: Purpose, selection: Arc<Selection>) {
+    ask(app, ReportRequest::Read(purpose, selection), None);
 }
 
 pub fn ask(app: &mut App, request: ReportRequest, typed: Option<Secret>) {

@@ -82,7 +82,10 @@ impl Dialog {
 
     fn add_question(&mut self, question: &Question, width: usize, height: usize) {
         let mut page = Page::new(width);
-        page.paragraph(0, Tone::Plain, &question.text);
+        for line in question.text.lines() {
+            let indent = line.len() - line.trim_start_matches(['-', ' ']).len();
+            page.add(Line::new(Tone::Plain, line), indent.min(2));
+        }
         page.gap();
         // However small the window, the answers must show.
         page.lines
@@ -125,7 +128,7 @@ pub fn dialog(app: &App) -> Option<Dialog> {
             dialog.title = question.title.clone();
             dialog.add_question(question, width, height);
         }
-        Popup::Waiting => {
+        Popup::Waiting | Popup::Inspecting(_) => {
             dialog.title = "Reading…".into();
             dialog
                 .lines

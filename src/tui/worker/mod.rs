@@ -11,7 +11,7 @@ pub use protocol::{Connection, Event, Outgoing, Purpose, ReportEvent, ReportRequ
 
 use crate::{
     actions::{ActionResult, MailAction, Selection},
-    engine::Engine,
+    engine::{Engine, danger::Inspector},
     mailbox::Renumbered,
     session::Session,
     workspace::Workspace,
@@ -22,7 +22,10 @@ use folder::OpenFolder;
 use protocol::{Events, sentence};
 use scoring::Scorer;
 use std::{
-    sync::mpsc::{Receiver, Sender},
+    sync::{
+        Arc,
+        mpsc::{Receiver, Sender},
+    },
     thread::{self, JoinHandle},
     time::{Duration, Instant},
 };
@@ -119,6 +122,7 @@ impl Worker {
                     events.send(Event::Unfolded)
                 });
             }
+            Request::Inspect(selection) => inspect(workspace, folder, selection),
             Request::Act(action, selection) => act(folder, &action, &selection),
             Request::Undo => undo(folder),
             Request::Report(request, typed) => {
@@ -167,6 +171,15 @@ impl Worker {
             .rescore_with(Engine::new(&self.workspace, Some(profile))?);
         Ok(())
     }
+}
+
+fn inspect(workspace: &Workspace, folder: &mut OpenFolder, selection: Arc<Selection>) {
+    let inspected = Inspector::new(workspace, Engine::clone(&folder.engine))
+        .and_then(|inspector| folder.session.inspect(&inspector, &selection, false));
+    let warning = (folder.start_over_if_changed(inspected))
+        .map(|(warning, _)| warning)
+        .map_err(sentence);
+    folder.events.send(Event::Inspected(selection, warning));
 }
 
 fn act(folder: &mut OpenFolder, action: &MailAction, selection: &Selection) {

@@ -31,6 +31,8 @@ pub enum Request {
     LookUp(Vec<Id>),
     /// Open up the gateway's SpamAssassin rule of that name.
     Unfold(Arc<Explanation>, String),
+    /// Look for danger in these, before they are rescued.
+    Inspect(Arc<Selection>),
     Act(MailAction, Selection),
     Undo,
     /// With the password for sending, if that was typed.
@@ -90,6 +92,8 @@ pub enum Event {
     /// The server has asked for a pause of that length, or the pause is over.
     Throttled(Option<Duration>),
     Retuned(Arc<Profile>),
+    /// The answer to `Inspect`, with the warning if one is due.
+    Inspected(Arc<Selection>, Result<Option<String>, String>),
     /// The answer to `Act` or `Undo`, in the order asked.
     Acted(Result<String, String>),
     Released(Vec<(String, usize)>),
