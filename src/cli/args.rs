@@ -2,7 +2,7 @@
 
 use crate::message::Identity;
 use clap::{Args, Parser, Subcommand};
-use std::{ops::RangeInclusive, path::PathBuf};
+use std::{net::IpAddr, ops::RangeInclusive, path::PathBuf};
 
 /// The help's last section, from command lines and what each does.
 macro_rules! examples {
@@ -174,6 +174,13 @@ pub enum Command {
         "whyspam block add example.com 192.0.2.0/24" "Block a domain and a network";
     })]
     Block(ListCommand),
+    /// Keep the list of your own forwarders, which whyspam looks past
+    #[command(subcommand)]
+    #[command(after_help = examples! {
+        "whyspam relay list" "See which it has noticed, and what you said";
+        "whyspam relay add 192.0.2.7" "Check the servers that send to this one, in its place";
+    })]
+    Relay(RelayCommand),
     /// Manage the cache of downloaded mail and scores
     #[command(subcommand)]
     #[command(after_help = examples! {
@@ -321,6 +328,24 @@ pub struct SieveArguments {
     /// Believe only an Authentication-Results header that opens with this name, your provider's
     #[arg(long, value_name = "NAME")]
     pub authserv_id: Option<String>,
+}
+
+#[derive(Subcommand)]
+pub enum RelayCommand {
+    /// Look past these servers, and believe the Received headers that they write
+    Add {
+        /// The server's IP address
+        #[arg(required = true, value_name = "ADDRESS")]
+        addresses: Vec<IpAddr>,
+    },
+    /// Stop looking past these servers, or decline the offer to
+    Remove {
+        /// The server's IP address
+        #[arg(required = true, value_name = "ADDRESS")]
+        addresses: Vec<IpAddr>,
+    },
+    /// Print the list
+    List,
 }
 
 #[derive(Subcommand)]

@@ -1,6 +1,6 @@
 //! `learn`.
 
-use super::{Context, args::LearnArguments, output};
+use super::{Context, args::LearnArguments, output, relay};
 use crate::{
     engine::Reader,
     learn::{Label, LabelSource, starter},
@@ -48,6 +48,7 @@ pub fn run(context: &Context, arguments: &LearnArguments) -> Result<()> {
             labels.len() - spam
         ))?;
     }
+    relay::offer(&context.workspace, &learnt.survey)?;
     // A mailbox is taken as it is; a file that the user named should have been mail.
     ensure!(
         learnt.failures.is_empty() || arguments.from_mailbox,

@@ -11,6 +11,7 @@ mod learn;
 mod manual;
 mod output;
 mod read;
+mod relay;
 mod report;
 mod rule;
 mod screen;
@@ -92,6 +93,7 @@ fn run(Cli { options, command }: Cli) -> Result<()> {
         Command::Sieve(arguments) => sieve::run(&open()?, &arguments),
         Command::Allow(command) => senders::run(&open()?, true, command),
         Command::Block(command) => senders::run(&open()?, false, command),
+        Command::Relay(command) => relay::run(&open()?, command),
         Command::Cache(command) => cache::run(&options, command),
         Command::Rule { name } => rule::look_up(&open()?, &name),
         Command::Config { path } => manual::config(path),

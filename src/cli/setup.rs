@@ -3,6 +3,7 @@
 use super::{Context, ask};
 use crate::{
     config::Account,
+    engine::Reader,
     mailbox::Role,
     net::{Login, PROVIDERS, Provider, Secret, Security, keyring},
     session::Session,
@@ -66,12 +67,14 @@ pub fn run(context: &Context) -> Result<(Workspace, Session)> {
     ask::tell(
         "whyspam finds wanted mail far better once it has read your inbox, sent mail and Junk. That stays on this computer.",
     );
-    if ask::yes("Learn from the mailbox now?", true)?
-        && let Err(error) = super::learn::from_mailbox(context, &mut session)
-    {
-        ask::tell(format!(
-            "That stopped early: {error:#}. `whyspam learn --from-mailbox` tries again."
-        ));
+    if ask::yes("Learn from the mailbox now?", true)? {
+        match super::learn::from_mailbox(context, &mut session) {
+            Ok(learnt) => super::relay::offer(&workspace, &learnt.survey)?,
+            Err(error) => ask::tell(format!(
+                "That stopped early: {error:#}. `whyspam learn --from-mailbox` tries again."
+            )),
+        }
+        session.reader = Reader::new(&workspace)?;
     }
     Ok((workspace, session))
 }

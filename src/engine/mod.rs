@@ -7,6 +7,7 @@ mod lookups;
 #[cfg(test)]
 mod properties;
 mod reader;
+pub mod relays;
 pub mod row;
 
 pub use reader::{Reader, catch_panic, panic_is_caught};

@@ -3,6 +3,7 @@
 mod danger;
 #[cfg(test)]
 mod model_test;
+mod relays;
 mod shown;
 pub mod training;
 

@@ -3,7 +3,10 @@
 use super::Session;
 use crate::{
     actions::{ActionResult, MailAction, Selection},
-    engine::Reader,
+    engine::{
+        Reader,
+        relays::{Passage, Survey},
+    },
     learn::{Label, LabelSource, Lesson, SentMail},
     mailbox::{Disconnected, Entry, Folder, Listing, Mailbox, Renumbered, Role, batches, has_flag},
     message::Message,
@@ -28,6 +31,9 @@ pub struct Learnt {
     pub changed: usize,
     #[serde(skip)]
     pub failures: Vec<String>,
+    /// How the mail that was received came in.
+    #[serde(skip)]
+    pub survey: Survey,
     /// Whether each message met in a folder was spam. With labels, one message is in several folders.
     #[serde(skip)]
     met: foldhash::HashMap<u64, bool>,
@@ -96,17 +102,21 @@ impl TrainingBatch {
                     } else {
                         Vec::new()
                     },
+                    Passage::of(message),
                 )
             });
             studied
-                .map(|(lesson, sent)| ((lesson, self.label_of(entry)), sent))
+                .map(|(lesson, sent, passage)| ((lesson, self.label_of(entry)), sent, passage))
                 .map_err(|error| format!("cannot read {}: {error:#}", entry.id))
         };
         let (mut lessons, mut sent) = (Vec::new(), Vec::new());
         let scanned = batches::each(mailbox, &self.folder, &self.listing, study, |studied| {
             tick();
             match studied {
-                Ok((lesson, mail)) => {
+                Ok((lesson, mail, passage)) => {
+                    if !self.is_sent {
+                        learnt.survey.add(passage, !lesson.1.spam);
+                    }
                     learnt.count(&lesson.0, lesson.1);
                     lessons.push(lesson);
                     sent.extend(mail);
@@ -225,7 +235,7 @@ fn gateway_rules_against(message: &Message) -> Vec<String> {
 }
 
 /// The newest messages that fit in `budget` bytes, without the large ones.
-fn affordable(entries: &mut Vec<Entry>, mut budget: u64) {
+pub(super) fn affordable(entries: &mut Vec<Entry>, mut budget: u64) {
     entries.retain(|entry| {
         let fits = entry.size <= MAX_MESSAGE_BYTES.min(budget);
         budget -= if fits { entry.size } else { 0 };

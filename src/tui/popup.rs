@@ -7,7 +7,8 @@ use super::{
     worker::{Purpose, ReportRequest},
 };
 use crate::{
-    actions::Selection, message::Listed, report::Kind, session::ReviewStyle, store::reports::Record,
+    actions::Selection, engine::relays::Relay, message::Listed, report::Kind, session::ReviewStyle,
+    store::reports::Record, workspace::relays::Answer,
 };
 use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 use std::sync::Arc;
@@ -24,6 +25,7 @@ pub enum Choice {
     Theme(usize),
     ReviewAs(ReviewStyle),
     Handover(usize),
+    Relay(Relay, Answer),
     /// Go on with it in spite of the warning.
     Rescue(Rescue),
     Step(Step),

@@ -14,6 +14,7 @@ use super::{
 };
 use crate::{
     actions::Selection,
+    engine::relays::Relay,
     explain::Trial,
     mailbox::{Folder, Id, Role},
     score::Profile,
@@ -96,6 +97,8 @@ pub struct App {
     pub overview: Option<Overview>,
     /// The messages that the open question is about.
     pub cases: Arc<[crate::report::Case]>,
+    /// To be offered when nothing else is going on.
+    pub relay: Option<Relay>,
     pub notice: Option<Notice>,
     pub size: Size,
     pub areas: Areas,
@@ -140,6 +143,7 @@ impl App {
             popup: None,
             overview: None,
             cases: Arc::default(),
+            relay: None,
             notice: None,
             size,
             areas: Areas::default(),

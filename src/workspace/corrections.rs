@@ -1,6 +1,9 @@
 //! Corrections made on the screen that are to last: weights, and where the provider's servers end.
 
-use super::Workspace;
+use super::{
+    Workspace,
+    relays::{self, Answer},
+};
 use crate::{
     config::Home,
     explain::Trial,
@@ -10,12 +13,37 @@ use crate::{
 };
 use anyhow::{Context, Result};
 use ipnet::IpNet;
-use std::path::PathBuf;
+use std::{net::IpAddr, path::PathBuf};
 
 const INSIDE: &str = "route.inside";
 const OUTSIDE: &str = "route.outside";
 
+/// The corrected handovers, and the relays that the user has accepted.
 pub fn remembered_trust(store: &Store) -> Result<Trust> {
+    let mut trust = corrected_trust(store)?;
+    (trust.networks).extend(relays::answered(store, Answer::Accepted)?);
+    Ok(trust)
+}
+
+/// A mark as outside would overrule the later word that the address is a relay.
+pub(super) fn unmark_outside(store: &Store, addresses: &[IpAddr]) -> Result<()> {
+    let mut trust = corrected_trust(store)?;
+    (trust.outside).retain(|network| !addresses.iter().any(|ip| network.contains(ip)));
+    save(store, trust)
+}
+
+fn save(store: &Store, trust: Trust) -> Result<()> {
+    for (key, networks) in [(INSIDE, trust.networks), (OUTSIDE, trust.outside)] {
+        let written: Vec<_> = IpNet::aggregate(&networks)
+            .iter()
+            .map(IpNet::to_string)
+            .collect();
+        store.set_setting(key, &written.join(" "))?;
+    }
+    Ok(())
+}
+
+fn corrected_trust(store: &Store) -> Result<Trust> {
     let networks = |key| -> Result<Vec<IpNet>> {
         Ok(store
             .setting(key)?
@@ -40,7 +68,7 @@ impl Workspace {
             .context("that hop records no address, so it cannot be the handover")?;
         let store = self.store()?;
         let _lock = self.home.lock_settings()?;
-        let mut trust = remembered_trust(&store)?;
+        let mut trust = corrected_trust(&store)?;
         trust
             .networks
             .retain(|network| !network.contains(&outsider));
@@ -56,14 +84,7 @@ impl Workspace {
                 .push(IpNet::new(relay, if relay.is_ipv4() { 24 } else { 64 })?.trunc());
         }
         trust.outside.push(outsider.into());
-        for (key, networks) in [(INSIDE, trust.networks), (OUTSIDE, trust.outside)] {
-            let written: Vec<_> = IpNet::aggregate(&networks)
-                .iter()
-                .map(IpNet::to_string)
-                .collect();
-            store.set_setting(key, &written.join(" "))?;
-        }
-        Ok(())
+        save(&store, trust)
     }
 
     /// Writes the weights into the user's rules file, and returns its path.

@@ -1,6 +1,7 @@
 //! Opens one user's config, data files and store, and saves their corrections.
 
 pub mod corrections;
+pub mod relays;
 
 use crate::{
     assets::{Assets, DataFile},

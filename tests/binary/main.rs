@@ -13,6 +13,7 @@ mod mailbox;
 mod manners;
 mod profiles;
 mod providers;
+mod relays;
 mod reports;
 mod samples;
 mod screen;

@@ -8,7 +8,10 @@ use crate::{
     score::Profile,
     spamassassin::Conditions,
     text,
-    workspace::Workspace,
+    workspace::{
+        Workspace,
+        relays::{self, Answer},
+    },
 };
 use std::collections::BTreeMap;
 
@@ -131,10 +134,10 @@ pub fn store(workspace: &Workspace, checklist: &mut Checklist) {
     checklist.begin("Data");
     let model = workspace.store().and_then(|store| {
         store.verify()?;
-        store.model()
+        Ok((store.model()?, relays::known(&store)?))
     });
     let fix = "Check that the folder is yours and the disk has room. Moving a damaged file away starts afresh, without your sender lists, lessons and undo history.";
-    let Some(model) = checklist.require("store", model, fix) else {
+    let Some((model, relays)) = checklist.require("store", model, fix) else {
         return;
     };
     checklist.ok(
@@ -148,6 +151,17 @@ pub fn store(workspace: &Workspace, checklist: &mut Checklist) {
         checklist.warn("learning", detail, "Run `whyspam learn --from-mailbox`.");
     } else {
         checklist.ok("learning", format!("the filter has learnt {learnt}"));
+    }
+    for (ip, relay) in relays {
+        match relay.answer {
+            Answer::Accepted => checklist.ok("relay", format!("whyspam looks past {ip}")),
+            Answer::Declined => checklist.ok("relay", format!("you declined to look past {ip}")),
+            Answer::Unasked => checklist.warn(
+                "relay",
+                relay.evidence.unwrap_or_default(),
+                &format!("If it is your own forwarder, run `whyspam relay add {ip}`; if not, `whyspam relay remove {ip}`."),
+            ),
+        }
     }
 }
 

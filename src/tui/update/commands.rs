@@ -1,6 +1,6 @@
 //! Carrying out an action or a choice, whichever key or click it came from.
 
-use super::{mail, pickers, report, rescue, rules};
+use super::{mail, pickers, relay, report, rescue, rules};
 use crate::{
     actions::MailAction,
     report::Kind,
@@ -201,6 +201,7 @@ pub fn choose(app: &mut App, choice: Choice) {
             app.requests.push(Request::SetReviewStyle(style));
             mail::set_aside(app);
         }
+        Choice::Relay(found, answer) => relay::answer(app, found, answer),
         Choice::Rescue(warned) => rescue::carry_out(app, warned),
         Choice::Step(step) => report::take_step(app, step),
         Choice::Handover(hop) => {

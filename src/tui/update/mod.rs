@@ -6,6 +6,7 @@ mod mail;
 mod mouse;
 mod pickers;
 mod questions;
+mod relay;
 mod report;
 mod rescue;
 mod rules;
@@ -97,6 +98,8 @@ pub fn handle(app: &mut App, event: Event) {
             .overview
             .iter_mut()
             .for_each(|overview| overview.set_released(&rules)),
+        Event::RelayFound(relay) => app.relay = Some(relay),
+        Event::RelayAnswered => drop(app.in_flight.pop_front()),
         Event::Throttled(pause) => app.throttled = pause,
         Event::Unfolded => app.detail.point_at(app.detail.cursor),
         Event::Reported(event) => report::take_event(app, event),
@@ -108,6 +111,7 @@ pub fn handle(app: &mut App, event: Event) {
             app.loading = Loading::Failed(text);
         }
     }
+    relay::offer_when_idle(app);
 }
 
 fn take_lookup(app: &mut App, id: Id, found: Result<(Box<Row>, Arc<Explanation>), String>) {

@@ -11,10 +11,10 @@ pub use protocol::{Connection, Event, Outgoing, Purpose, ReportEvent, ReportRequ
 
 use crate::{
     actions::{ActionResult, MailAction, Selection},
-    engine::{Engine, danger::Inspector},
+    engine::{Engine, Reader, danger::Inspector},
     mailbox::Renumbered,
     session::Session,
-    workspace::Workspace,
+    workspace::{Workspace, relays::Answer},
 };
 use anyhow::{Context, Result, anyhow};
 use backlog::Backlog;
@@ -31,6 +31,8 @@ use std::{
 };
 
 const RETRAINING_POLL: Duration = Duration::from_millis(50);
+/// Fewer messages say too little of how mail comes in to be worth reading the inbox for.
+const MIN_ROWS_FOR_SURVEY: usize = 5;
 
 pub struct Worker {
     workspace: Workspace,
@@ -39,6 +41,8 @@ pub struct Worker {
     /// How much the engine had learnt when it was made. `None` makes `retrain` renew it.
     revision: Option<(i64, i64)>,
     retraining: Option<JoinHandle<Result<Engine>>>,
+    /// The key of the mailbox that has been searched for a relay.
+    surveyed: Option<String>,
 }
 
 impl Worker {
@@ -53,6 +57,7 @@ impl Worker {
             // If it cannot be read now, `retrain` reads it again and reports the error.
             revision: session.store.learning_revision().ok(),
             retraining: None,
+            surveyed: None,
             scorer: Scorer::start(Events(events.clone())),
             folder: OpenFolder::new(session, engine, Events(events)),
         }
@@ -100,6 +105,25 @@ impl Worker {
             }
             // Only now, so that a second login does not delay the first rows.
             self.folder.follow(poll);
+            self.look_for_relay();
+        }
+    }
+
+    /// Once for a mailbox, when every message has its row.
+    fn look_for_relay(&mut self) {
+        let folder = &mut self.folder;
+        let is_due = folder.left() == 0
+            && folder.scored.len() >= MIN_ROWS_FOR_SURVEY
+            && self.surveyed.as_ref() != Some(&folder.session.key);
+        if !is_due {
+            return;
+        }
+        self.surveyed = Some(folder.session.key.clone());
+        let found = (self.workspace.settled_relays())
+            .and_then(|settled| folder.session.find_relay(&folder.engine, &settled));
+        // Nobody asked for this, so a failure is not worth an alarm. The next start tries again.
+        if let Ok(Some(relay)) = found {
+            folder.events.send(Event::RelayFound(relay));
         }
     }
 
@@ -145,6 +169,14 @@ impl Worker {
                 workspace.correct_handover(&route, hop)?;
                 self.retune(&engine.profile.name)?
             }
+            Request::AnswerRelay(relay, answer) => {
+                let saved = workspace.record_relay(&relay.addresses, answer, Some(&relay.evidence));
+                events.send(Event::RelayAnswered);
+                saved?;
+                if answer == Answer::Accepted {
+                    self.retune(&engine.profile.name)?
+                }
+            }
         }
         Ok(())
     }
@@ -167,6 +199,7 @@ impl Worker {
 
     fn retune(&mut self, profile: &str) -> Result<()> {
         self.retraining = None;
+        self.folder.session.reader = Reader::new(&self.workspace)?;
         self.folder
             .rescore_with(Engine::new(&self.workspace, Some(profile))?);
         Ok(())

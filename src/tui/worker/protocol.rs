@@ -2,7 +2,7 @@
 
 use crate::{
     actions::{MailAction, Selection},
-    engine::Row,
+    engine::{Row, relays::Relay},
     explain::{Explanation, Trial},
     mailbox::{Folder, Id, Listing},
     message::{Listed, Route},
@@ -12,6 +12,7 @@ use crate::{
     score::Profile,
     session::ReviewStyle,
     store::reports::Record,
+    workspace::relays::Answer,
 };
 use anyhow::Result;
 use foldhash::HashMap;
@@ -43,6 +44,7 @@ pub enum Request {
     UseProfile(String),
     SaveWeights(Trial),
     CorrectHandover(Route, usize),
+    AnswerRelay(Relay, Answer),
     /// From the thread that follows the folder of that visit.
     Folder(u64, FolderEvent),
 }
@@ -89,6 +91,9 @@ pub enum Event {
         found: Result<(Box<Row>, Arc<Explanation>), String>,
     },
     Unfolded,
+    /// Most of the mailbox came through it, and the user has not been asked.
+    RelayFound(Relay),
+    RelayAnswered,
     /// The server has asked for a pause of that length, or the pause is over.
     Throttled(Option<Duration>),
     Retuned(Arc<Profile>),
