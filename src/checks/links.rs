@@ -73,14 +73,12 @@ fn random_domain(input: &Input) -> Option<Evidence> {
 
 fn disguised(link: &Link) -> bool {
     let authority = link.authority();
-    let number_in_code =
-        link.leads_to_number() && link.host.parse::<IpAddr>().is_err() && link.host.len() > 7;
     // Written out, `user@host` is how people quote a login; `bank.com@host` is not.
     let poses_as_site = authority
         .split_once('@')
         .is_some_and(|(user, _)| user.ends_with(".com") || user.starts_with("www."));
     poses_as_site
-        || link.kind == LinkKind::Anchor && (authority.contains(['@', '%']) || number_in_code)
+        || link.kind == LinkKind::Anchor && (authority.contains(['@', '%']) || link.hides_number())
 }
 
 fn odd_port(link: &Link) -> bool {

@@ -2,6 +2,7 @@
 
 use super::{header::percent_decode, registered_domain};
 use std::{net::IpAddr, ops::Range};
+use url::Host;
 
 pub const MAX_LINKS: usize = 10_000;
 
@@ -54,6 +55,12 @@ impl Link {
             || self.host.parse::<IpAddr>().is_ok()
     }
 
+    /// Its host is an IPv4 address that is not written as one, as in `http://3405803853/`.
+    pub fn hides_number(&self) -> bool {
+        let written = written_host(&self.url).trim_matches(['[', ']', '.']);
+        self.leads_to_number() && written.len() > 7 && written.parse::<IpAddr>().is_err()
+    }
+
     pub fn is_clickable(&self) -> bool {
         !self.host.is_empty() && self.kind != LinkKind::Image
     }
@@ -88,18 +95,31 @@ fn authority_of(url: &str) -> &str {
         .unwrap_or_default()
 }
 
-fn host_of(url: &str) -> String {
+/// Not through `Url`, which refuses a whole link for a bad port, and allocates for its path.
+fn written_host(url: &str) -> &str {
     let server = authority_of(url).rsplit('@').next().unwrap_or_default();
-    let host = match server.strip_prefix('[') {
-        Some(literal) => literal.split(']').next(),
-        None => server.split(':').next(),
-    };
-    let host = host.unwrap_or_default().trim_end_matches('.');
-    if host.is_ascii() && !host.contains('%') || host.len() > 1_000 {
-        return host.to_ascii_lowercase();
+    match server.find(']').filter(|_| server.starts_with('[')) {
+        Some(end) => &server[..=end],
+        None => server.split(':').next().unwrap_or_default(),
     }
-    let decoded = String::from_utf8_lossy(&percent_decode(host.as_bytes(), b'%')).to_lowercase();
-    idna::domain_to_ascii(&decoded).unwrap_or(decoded)
+}
+
+fn host_of(url: &str) -> String {
+    let written = written_host(url).trim_end_matches('.');
+    if written.len() > 1_000 {
+        return written.to_ascii_lowercase();
+    }
+    match Host::parse(written) {
+        Ok(Host::Domain(name)) => name,
+        Ok(Host::Ipv4(address)) => address.to_string(),
+        Ok(Host::Ipv6(address)) => address.to_string(),
+        // No browser follows it, but what it names still tells about the message.
+        Err(_) => {
+            let bytes = percent_decode(written.trim_matches(['[', ']']).as_bytes(), b'%');
+            let decoded = String::from_utf8_lossy(&bytes).to_lowercase();
+            idna::domain_to_ascii(&decoded).unwrap_or(decoded)
+        }
+    }
 }
 
 /// Adds the web addresses written in `text` from `start` on, unless an HTML link covers them.
@@ -168,10 +188,15 @@ mod tests {
             ),
             ("https://bücher.example/", "xn--bcher-kva.example"),
             ("http://[2001:db8::1]:80/", "2001:db8::1"),
+            ("http://3405803853/", "203.0.113.77"),
+            ("http://0xCB.0.0161.77:x/", "203.0.113.77"),
+            ("http://Broken%20.example.net/", "broken .example.net"),
             ("mailto:a@example.org", ""),
         ] {
             assert_eq!(host_of(url), host);
         }
+        let hides = |url| Link::new(LinkKind::Anchor, url, 0..0).hides_number();
+        assert!(hides("http://3405803853/") && !hides("http://203.0.113.77/"));
     }
 
     #[test]
