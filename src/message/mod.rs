@@ -101,7 +101,7 @@ impl Message {
             date: None,
             body: Body::read(&raw, route.is_wrapped, &mut limits),
             subject_words: Vec::new(),
-            auth: DeliveryAuth::read(&headers, &route),
+            auth: DeliveryAuth::read(&raw, &headers, &route),
             raw,
             headers,
             body_start,

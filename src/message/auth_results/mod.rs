@@ -44,13 +44,15 @@ pub struct DeliveryAuth {
 }
 
 impl DeliveryAuth {
-    pub fn read(headers: &[Header], route: &Route) -> Self {
+    pub fn read(raw: &[u8], headers: &[Header], route: &Route) -> Self {
         let mut auth = Self::default();
         let border = Border::new(headers, route);
         let mut spf_headers = Vec::new();
         for (index, header) in headers.iter().enumerate() {
             if header.is(RESULTS) {
-                let found = grammar::authentication_results(&header.value, index);
+                let whole = is_cut(headers, route, index).then(|| rejoined(raw, header));
+                let value = whole.as_ref().unwrap_or(&header.value);
+                let found = grammar::authentication_results(value, index);
                 let believed = border
                     .as_ref()
                     .is_some_and(|border| border.believes(&found, &auth.results));
@@ -108,9 +110,41 @@ impl AuthResult {
     }
 }
 
+/// QQ and NetEase fold at a fixed column, even in mid-word. A paste may lack their Received line.
+fn is_cut(headers: &[Header], route: &Route, index: usize) -> bool {
+    let next = headers.get(index + 1);
+    route.own_lines.contains(&index) && route.receiver.is_some_and(|it| it.cuts)
+        || headers[index].value.starts_with("mx.qq.com;")
+        || next.is_some_and(|next| next.is("X-Coremail-Antispam"))
+}
+
+/// The value with nothing in place of its folds.
+fn rejoined(raw: &[u8], header: &Header) -> String {
+    let mut value = String::new();
+    for line in String::from_utf8_lossy(&raw[header.value_span.clone()]).lines() {
+        let line = line.strip_prefix('\t').unwrap_or(line.trim_start());
+        // A paste loses the space at a fold that did fall between words.
+        let key = line.split_once('=').map_or("", |(key, _)| key);
+        if [
+            "smtp.mail",
+            "smtp.mailfrom",
+            "header.d",
+            "header.i",
+            "header.from",
+        ]
+        .contains(&key)
+        {
+            value.push(' ');
+        }
+        value.push_str(line);
+    }
+    value
+}
+
 /// Where the provider's headers end and the sender's begin.
 struct Border<'a> {
     headers: &'a [Header],
+    route: &'a Route,
     /// The trusted hops above `entry`.
     inner: &'a [Hop],
     /// The lowest trusted hop.
@@ -130,8 +164,12 @@ impl<'a> Border<'a> {
         let run = below
             .take_while(|header| is_added_on_receipt(header))
             .count();
+        // Where the provider writes at the bottom, the lines below its own are the sender's.
+        let appends = route.own_lines.start > entry.header + 1;
+        let run = if appends { 0 } else { run };
         Some(Self {
             headers,
+            route,
             inner: &route.hops[..last],
             entry,
             run_end: entry.header + 1 + run,
@@ -143,7 +181,8 @@ impl<'a> Border<'a> {
         let Some(first) = found.first() else {
             return false;
         };
-        if first.header >= self.run_end || believed.len() >= Self::MAX_RESULTS {
+        let is_placed = first.header < self.run_end || self.route.own_lines.contains(&first.header);
+        if !is_placed || believed.len() >= Self::MAX_RESULTS {
             return false;
         }
         if found.iter().any(|result| result.method == "spf") && self.checked_own_relay(first.header)
@@ -189,6 +228,7 @@ impl<'a> Border<'a> {
             .filter_map(|hop| hop.by.as_deref());
         inner
             .chain([by])
+            .chain(self.route.receiver.and_then(|it| it.signs.as_deref()))
             .any(|name| organisation(name) == organisation(server))
     }
 

@@ -101,3 +101,68 @@ fn received_spf_counts_unless_it_tested_the_providers_own_relay() {
         []
     );
 }
+
+fn taken_in(by: &str, lines: &str) -> DeliveryAuth {
+    auth(&format!(
+        "Received: from h.example.net ([203.0.113.9]) by {by} with SMTP\n{lines}"
+    ))
+}
+
+#[test]
+fn results_among_a_providers_own_lines_are_believed_and_a_senders_after_them_are_not() {
+    for (by, lines, server) in [
+        (
+            "inbound-smtp.eu-west-1.amazonaws.com",
+            "X-SES-Spam-Verdict: PASS",
+            "amazonses.com",
+        ),
+        (
+            "mx1.mail.yandex.net",
+            "X-Yandex-Front: mx1",
+            "mx1.mail.yandex.net",
+        ),
+        (
+            "smtpin1.me.com",
+            "X-ICL-INFO: a\nX-ICL-SCORE: 3.3",
+            "dmarc.icloud.com",
+        ),
+        ("mx7.qq.com (NewMX)", "X-QQ-mid: a", "mx.qq.com"),
+        (
+            "mx9 (Coremail)",
+            "To: a@example.com\nX-CM-TRANSID: a",
+            "mx9",
+        ),
+    ] {
+        let results = |result| {
+            format!("Authentication-Results: {server}; dmarc={result} header.from=example.net\n")
+        };
+        let lines = format!("{lines}\n{}{}", results("fail"), results("pass"));
+        let auth = taken_in(by, &lines);
+        assert_eq!(brief(&auth.results), "dmarc=fail example.net", "{by}");
+        assert_eq!(brief(&auth.claims), "dmarc=pass example.net", "{by}");
+        assert_eq!(taken_in("mx.example.com", &lines).results, []);
+    }
+}
+
+#[test]
+fn coremail_writes_last_so_results_below_its_received_line_are_the_senders() {
+    let lines = "Authentication-Results: mx9; dkim=pass header.i=@example.net\nX-CM-TRANSID: a\n";
+    assert_eq!(taken_in("mx9 (Coremail)", lines).results, []);
+}
+
+#[test]
+fn words_cut_by_a_fold_are_rejoined() {
+    for (by, mark, server) in [
+        ("mx7.qq.com (NewMX)", "X-QQ-mid", "mx.qq.com"),
+        ("mx9 (Coremail)", "X-CM-TRANSID", "mx9"),
+    ] {
+        let lines = format!(
+            "{mark}: a\nAuthentication-Results: {server}; spf=pass smtp.mail=a@example.com\n\t\
+             .example.net; dk\n    im=pass\n\theader.i=@example.net\n"
+        );
+        assert_eq!(
+            brief(&taken_in(by, &lines).results),
+            "spf=pass example.com.example.net, dkim=pass example.net"
+        );
+    }
+}

@@ -28,6 +28,8 @@ pub struct Receiver {
     below: Vec<String>,
     last: Option<String>,
     appends: Option<String>,
+    pub signs: Option<String>,
+    pub cuts: bool,
 }
 
 impl Receiver {
