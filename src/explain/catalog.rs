@@ -176,7 +176,7 @@ fn wildcards<'n>(pattern: &str, name: &'n str) -> Option<Vec<&'n str>> {
 pub fn uses_spamassassin(system: &str) -> bool {
     matches!(
         system,
-        "spamassassin" | "mimedefang" | "mailscanner" | "barracuda"
+        "spamassassin" | "mimedefang" | "mailscanner" | "barracuda" | "kerio"
     )
 }
 

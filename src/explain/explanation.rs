@@ -70,6 +70,20 @@ impl Explanation {
     /// From the catalog, else from the header's own text, else unknown.
     pub fn description(&self, verdict: &Verdict, rule: &upstream::Rule) -> RuleDescription {
         let known = self.catalog.rule(&verdict.system, &rule.name);
+        // Our own stamp names our rules, whichever gateway's headers it is written in.
+        let mut ours = self
+            .local
+            .profile
+            .all_rules()
+            .filter(|_| verdict.is_our_stamp);
+        if let Some(ours) = ours.find(|ours| ours.name == rule.name && ours.meaning.is_some()) {
+            let published = known.filter(|_| !uses_spamassassin(&verdict.system));
+            return RuleDescription {
+                kind: published.as_ref().map(|it| it.kind).unwrap_or_default(),
+                usual_weight: published.and_then(|entry| entry.weight),
+                ..self.local_gloss(ours)
+            };
+        }
         let kind = known.as_ref().map(|entry| entry.kind).unwrap_or_default();
         let (meaning, advice, usual_weight) = known
             .map(|entry| (Some(entry.meaning), entry.advice, entry.weight))

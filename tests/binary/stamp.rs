@@ -242,3 +242,20 @@ fn retarus_counts_phrases_on_loans_payments_and_urgent_replies() {
         );
     }
 }
+
+#[test]
+fn each_rule_of_our_own_stamp_keeps_its_meaning() {
+    let whyspam = Whyspam::new(OFFLINE);
+    for profile in ["default", "declude", "imail", "mimedefang", "retarus"] {
+        let stamped = stamp(&whyspam, profile, scam(""));
+        for reader in ["default", profile] {
+            let read = whyspam.explain(reader, &stamped);
+            let rules = read["upstream"][0]["rules"].as_array().unwrap();
+            let is_explained = |rule: &Value| rule["meaning"].is_string();
+            assert!(
+                !rules.is_empty() && rules.iter().all(is_explained),
+                "{rules:?}"
+            );
+        }
+    }
+}
