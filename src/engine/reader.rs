@@ -1,11 +1,16 @@
 //! Parsing with the user's idea of whose servers are whose, so that a panic costs one message and not the run.
 
+use super::relays::withhold_credit;
 use crate::{
     fragment::{self, Fragment},
     message::{Message, Trust},
-    workspace::{Workspace, corrections},
+    workspace::{
+        Workspace, corrections,
+        relays::{self, Answer},
+    },
 };
 use anyhow::{Result, anyhow};
+use ipnet::IpNet;
 use std::{
     cell::Cell,
     panic::{AssertUnwindSafe, catch_unwind},
@@ -32,26 +37,35 @@ pub fn catch_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
 }
 
 #[derive(Clone, Default)]
-pub struct Reader(Trust);
+pub struct Reader {
+    trust: Trust,
+    /// Those of the trusted hosts that the user accepted as relays.
+    relays: Vec<IpNet>,
+}
 
 impl Reader {
     pub fn new(workspace: &Workspace) -> Result<Self> {
-        let mut trust = match workspace.existing_store()? {
-            Some(store) => corrections::remembered_trust(&store)?,
-            None => Trust::default(),
+        let (mut trust, relays) = match workspace.existing_store()? {
+            Some(store) => (
+                corrections::remembered_trust(&store)?,
+                relays::answered(&store, Answer::Accepted)?,
+            ),
+            None => Default::default(),
         };
         let configured = workspace.config.trusted_networks.iter();
         trust.networks.extend(configured.map(|network| network.0));
-        Ok(Self(trust))
+        Ok(Self { trust, relays })
     }
 
     pub fn parse(&self, bytes: Vec<u8>) -> Result<Message> {
-        catch_panic(|| Message::parse(bytes, &self.0))
+        let message = catch_panic(|| Message::parse(bytes, &self.trust))?;
+        Ok(withhold_credit(message, &self.relays))
     }
 
     /// For a file, which may hold less than a message.
     pub fn parse_paste(&self, bytes: Vec<u8>) -> Result<(Message, Option<Fragment>)> {
-        catch_panic(|| fragment::read(bytes, &self.0))
+        let (message, fragment) = catch_panic(|| fragment::read(bytes, &self.trust))?;
+        Ok((withhold_credit(message, &self.relays), fragment))
     }
 
     /// What `study` makes of a message that may not have been fetched.

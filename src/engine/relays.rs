@@ -49,6 +49,21 @@ impl Passage {
     }
 }
 
+/// An accepted relay is believed on who its client was, and on no more. It may not remove forged
+/// results from below its Received line, and mail that begins on it need not be the user's.
+pub fn withhold_credit(mut message: Message, relays: &[IpNet]) -> Message {
+    let trusted = || message.route.hops.iter().filter(|hop| hop.trusted);
+    let is_relay = |ip| relays.iter().any(|relay| relay.contains(&ip));
+    if let Some(last) = trusted().next_back().map(|hop| hop.header)
+        && trusted().filter_map(|hop| hop.ip).any(is_relay)
+    {
+        let auth = &mut message.auth;
+        (auth.claims).extend(auth.results.extract_if(.., |found| found.header > last));
+        message.route.began_inside = false;
+    }
+    message
+}
+
 /// Servers of one pool have neighbouring addresses.
 fn neighbourhood(ip: IpAddr) -> IpNet {
     IpNet::new(ip, if ip.is_ipv4() { 24 } else { 64 }).map_or(ip.into(), |network| network.trunc())

@@ -130,3 +130,16 @@ fn opened_files_go_by_the_verdict_and_closing_the_question_declines() {
     assert_eq!(answer(&whyspam), "declined");
     assert_eq!(said(&whyspam, &LEARN), "");
 }
+
+#[test]
+fn an_accepted_relay_vouches_for_no_header_and_no_mail_of_its_own() {
+    let whyspam = Whyspam::new(&format!("trusted_networks = [\"10.0.0.0/8\"]\n{OFFLINE}"));
+    whyspam.run(&["relay", "add", RELAY]);
+    let forgery =
+        "Authentication-Results: mx.example.org; dkim=pass header.d=shop1.example\r\nFrom:";
+    let explained = whyspam.explain("default", forwarded(1).replace("From:", forgery));
+    assert_eq!(explained["authentication"][0]["trusted"], false);
+    let from_inside = forwarded(1).replace("IPv6:2001:db8:1::1", "10.0.0.5");
+    let rules = whyspam.explain("default", from_inside)["local"]["rules"].to_string();
+    assert!(!rules.contains("TRUSTED_NETWORK"), "{rules}");
+}
