@@ -5,6 +5,7 @@
 
 mod actions;
 mod assets;
+mod bounce;
 mod cache;
 mod checks;
 mod cli;

@@ -15,6 +15,7 @@ pub use row::Row;
 
 use self::{cache_key::ScoreCacheKey, clamd::Clamd, lookups::Lookups};
 use crate::{
+    bounce::{self, Bounce},
     checks::{Input, Sender, TrustLists},
     dns::Facts,
     explain::{Catalog, Explanation},
@@ -40,6 +41,7 @@ pub struct Engine {
     trust_lists: TrustLists,
     clamd: Option<Arc<Clamd>>,
     site_headers: Vec<SiteHeader>,
+    bounce_codes: Arc<bounce::Codes>,
     takes_pastes: bool,
 }
 
@@ -91,6 +93,7 @@ impl Engine {
                 .as_deref()
                 .map(|address| Clamd::new(address).into()),
             site_headers: config.site_headers.clone(),
+            bounce_codes: bounce::Codes::new(&workspace.assets)?.into(),
             takes_pastes: false,
         })
     }
@@ -210,8 +213,16 @@ impl Engine {
                 }),
             };
             let upstream = upstream::read(&message, &self.site_headers);
+            let bounce = match fragment {
+                Some(_) => Bounce::of_text(&message.body.text, &self.bounce_codes),
+                None => Bounce::of_message(&message, local.is_spam(), &self.bounce_codes),
+            };
+            message
+                .limits
+                .extend(bounce.iter().flat_map(|bounce| bounce.limits.clone()));
             Ok(Explanation {
                 message,
+                bounce,
                 fragment,
                 upstream,
                 dns,

@@ -2,6 +2,7 @@
 
 use super::catalog::{Catalog, RuleKind, sets_own_weights, uses_spamassassin};
 use crate::{
+    bounce::Bounce,
     dns::Facts,
     fragment::Fragment,
     message::{AuthResult, Message},
@@ -21,6 +22,8 @@ pub struct Explanation {
     pub message: Message,
     /// What was pasted in place of a message.
     pub fragment: Option<Fragment>,
+    /// The refusal that it tells of, if it is a bounce.
+    pub bounce: Option<Bounce>,
     /// The verdict that best explains where it was filed comes first.
     pub upstream: Vec<Verdict>,
     pub dns: Arc<Facts>,

@@ -1,5 +1,6 @@
 //! Says why a message scored as it did: as a summary, as pages for the screen and the terminal, and as JSON.
 
+mod bounce;
 mod catalog;
 mod compare;
 mod explanation;

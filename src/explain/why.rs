@@ -92,6 +92,7 @@ pub fn page(explanation: &Explanation, width: usize, options: &WhyOptions) -> Pa
         page.paragraph(0, Tone::Unsure, limit);
     }
     page.gap();
+    super::bounce::add_section(explanation, &mut page);
     if !explanation.is_rerun() {
         page.append(gateway_column(explanation, width, options));
         return page;

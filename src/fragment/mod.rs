@@ -15,7 +15,7 @@ use anyhow::Result;
 const MAX_PASTE_BYTES: usize = 1 << 20;
 
 /// Text that another room explains from the message's body: what it is called, and its test.
-const CLAIMS: &[(&str, Claim)] = &[];
+const CLAIMS: &[(&str, Claim)] = &[("a bounce", crate::bounce::is_in)];
 type Claim = fn(&str) -> bool;
 
 /// A paste that holds no message to rerun. Its `Message` has the headers that were found or
@@ -38,7 +38,10 @@ pub fn read(bytes: Vec<u8>, trust: &Trust) -> Result<(Message, Option<Fragment>)
     let claim = |text: &str| CLAIMS.iter().find(|(_, claims)| claims(text));
     let parsed = whole::mended(parsed, &text, &plain, trust);
     let claimed = match &parsed {
-        Ok(message) if whole::is_delivered(message) => claim(whole::above(message, &plain)),
+        Ok(message) if whole::is_delivered(message) => match whole::above(message, &plain) {
+            above if crate::bounce::is_dialogue(above) => claim(&plain),
+            above => claim(above),
+        },
         _ => claim(&plain),
     };
     let kind = match (claimed, parsed) {

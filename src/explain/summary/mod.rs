@@ -20,7 +20,8 @@ use provider::Silence;
 use view::View;
 
 pub fn summary(explanation: &Explanation) -> Vec<String> {
-    wording::sentences(&Summary::of(explanation))
+    let usual = || wording::sentences(&Summary::of(explanation));
+    super::bounce::summary(explanation, usual).unwrap_or_else(usual)
 }
 
 struct Summary<'e> {

@@ -242,7 +242,9 @@ fn no_hits_are_neither_for_nor_against() {
 }
 
 fn assert_true_of(explanation: &Explanation) {
-    let (parts, sentences) = (Summary::of(explanation), summary(explanation));
+    // A bounce has a summary of its own, but these sentences must be true of it too.
+    let parts = Summary::of(explanation);
+    let sentences = super::wording::sentences(&parts);
     let whole = sentences.join(" ");
     assert!(sentences.iter().all(|one| one.ends_with('.')), "{whole}");
     assert!(
