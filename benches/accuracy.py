@@ -1,15 +1,12 @@
 #!/usr/bin/env python3
 """Print the figures of docs/accuracy.md, measured on the corpus's test half. Run as root, for Dovecot."""
 
-from itertools import pairwise
-
 from corpus import files
 from dovecot import Dovecot
-from metrics import measure
+from metrics import measure, reliability
 from product import WITHOUT_STARTER, Row, Whyspam
 
 HIDDEN, LOOKED_AT, RESCUES = 20, 40, 10
-BINS = (0, 0.02, 0.2, 0.5, 0.8, 0.98, 1.01)
 
 
 def scores(training: str | None) -> tuple[list[Row], list[Row]]:
@@ -18,16 +15,6 @@ def scores(training: str | None) -> tuple[list[Row], list[Row]]:
         whyspam.learn(files(training, "ham"), files(training, "spam"))
     ham, spam = ([row["local"] for row in whyspam.json("scan", *files("test", label))] for label in ("ham", "spam"))
     return ham, spam
-
-
-def reliability(ham: list[Row], spam: list[Row]) -> str:
-    """For each range of probabilities: what whyspam said on average, and how much of that mail was spam."""
-    cells = []
-    for low, high in pairwise(BINS):
-        said = [[row["probability"] for row in rows if low <= row["probability"] < high] for rows in (ham, spam)]
-        if count := len(said[0]) + len(said[1]):
-            cells.append(f"{sum(said[0] + said[1]) / count:.0%} -> {len(said[1]) / count:.0%} of {count}")
-    return ", ".join(cells)
 
 
 def rescued(skip: int) -> int:
@@ -47,7 +34,8 @@ def main() -> None:
     for training in (None, "few", "train"):
         ham, spam = scores(training)
         scored = ([(row["score"], row["spam"]) for row in rows] for rows in (ham, spam))
-        print(f"{training or 'untrained':9} {measure(*scored)}\n{'':9} said -> was: {reliability(ham, spam)}", flush=True)
+        said = reliability(*([row["probability"] for row in rows] for rows in (ham, spam)))
+        print(f"{training or 'untrained':9} {measure(*scored)}\n{'':9} said -> was: {said}", flush=True)
     print(f"rescued, of {HIDDEN}:", [rescued(run * HIDDEN) for run in range(RESCUES)])
 
 

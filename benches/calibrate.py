@@ -1,148 +1,136 @@
 #!/usr/bin/env python3
-"""Fit the starter model, the default profile's weights and its probability curve, on the corpus's train half only.
+"""Fit the rules' weights and the starter model together, and say how they do on senders and sets left out of the fit.
 
-Every score that the fit sees is of a message that the filter had not learnt from. Rule weights start from those
-written in assets/rules/ and may fall, but hardly rise, because mail has changed since the corpus was collected.
-The fit is written over them, so a second run starts from the first one's result.
+It fits on the recent mail in MAIL, on the public corpus's train half and on benches/invented/. It needs numpy.
 """
 
-import math
-import random
+import argparse
 import re
-from collections import Counter
-from collections.abc import Iterator
+import tomllib
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from corpus import files
-from metrics import measure
-from product import PROJECT, WITHOUT_STARTER, Whyspam
+import samples as mail
+import vocabulary
+from logistic import Example, Prior, fit
+from metrics import Curve, summary
+from product import PROJECT
+from samples import CORPUS, ENGLISH, FOLDS, FOREIGN, LITTLE, MUCH, Sample
+from vocabulary import Word
 
-PROFILE = PROJECT / "assets/profiles/default.toml"
-MARKER = "\n# benches/calibrate.py writes everything from here on.\n"
-WEIGHT = re.compile(r"(?m)^(?P<head>(?:(?P<inline>\w+) = \{ |\[rules\.(?P<table>\w+)\]\n)weight = )(?P<weight>[-\d.]+)")
-FOLDS, FEW, DRAWS = 10, 100, 8
-LEEWAY = (0.6, 1.25)
-MIN_HITS = 10
-# The rules were written, and the starter fitted, on this very mail, so a fit would overrate them against the filter.
-FIXED: tuple[str, ...] = ("STARTER_SPAM", "STARTER_WANTED", "WORDS_LIKE_SPAM", "WORDS_LIKE_WANTED")
-# These were written for later mail, of which the corpus can say nothing.
-FIXED += ("EDITORIAL_TEXT", "MAILING_SERVICE", "ODD_LINK_AMONG_MANY", "HIDDEN_AND_DIVERTED", "HIDDEN_WITH_BAIT")
-FIXED += ("PHISH_PRIZE", "PITCH_WORDS", "PITCH_BARE_LINK", "PITCH_FALSE_SENDER", "SELLS_PILLS", "TO_UNDISCLOSED")
-# Only spam showed these in 2002. Today shops, forms and newsletters do too, so they may fall but never rise.
-HARMLESS_TODAY = (
-    *("BASE64_NEEDLESS", "CARELESS_THROUGHOUT", "CONTACT_FREE_MAIL", "FROM_RANDOM", "FROM_WEBMAIL_FORGED", "HTML_FRAGMENT"),
-    *("HTML_IMAGE_ONLY", "HTML_LARGE_FONT", "NO_REAL_NAME", "PHISH_NO_NAME", "PHISH_PRESSURE", "PITCH_COLD", "PRIORITY_HIGH"),
-    *("REPLY_TO_FREE_MAIL", "SUBJECT_BAIT", "SUBJECT_EXCITED", "SUBJECT_NAMES_ADDRESS", "SUBJECT_SHOUTED", "TO_MALFORMED"),
-)
-STIFFNESS = 5.0
-# Weights are fitted for a decision near the threshold, in which a false positive costs this many missed spams.
-FALSE_POSITIVE_COST = 6.0
-DECISION_MIDPOINT, DECISION_SCALE = 4.0, 1.2
-THRESHOLD = 5.0
+PRIORS = PROJECT / "benches/priors.toml"
+STARTER = PROJECT / "assets/models/starter.txt"
+WEIGHT = re.compile(r"^(?P<head>(?:(?P<inline>\w+) = \{ |\[rules\.(?P<table>\w+)\]\n)weight = )(?P<weight>[-\d.]+)", re.MULTILINE)
+PREAMBLE = """\
+# Written by benches/calibrate.py; docs/accuracy.md says on which mail, and who labelled it.
+# Each line is a word, its rarity and its weight.
+"""
+# As in src/checks/learnt.rs: the points that make up a starter rule's whole strength.
+FULL_POINTS = {"STARTER_SPAM": 12.0, "STARTER_WANTED": 8.0}
+
+# Each set and label weighs about this many messages in the fit, whatever its size.
+IMPORTANCE = 250.0
+# Old mail yields to recent mail. The real mail in other languages is nearly all spam, so the invented makes up for that.
+SHARES = {(CORPUS, False): 0.3, (CORPUS, True): 0.3, (ENGLISH, True): 0.6, (FOREIGN, True): 0.3}
+# How far a weight is expected to move: a word's, in points, and a rule's, as a share of its first weight.
+WORD_SPREAD, RULE_SPREAD = 11.0, 0.7
+# A rule keeps its sign and some of its force, since the mail at hand shows only some of what it is for.
+LEEWAY = (0.4, 1.5)
+LEAST_SENDERS = 5
+# Once taught, a lost message costs more than a spam let through, which a fit for probability would not heed.
+FIXED = ("WORDS_LIKE_SPAM", "WORDS_LIKE_WANTED", "MAILING_IN_DOUBT")
 
 
 @dataclass
-class Sample:
-    training: str
-    spam: bool
-    points: dict[str, float]
-    importance: float
+class Model:
+    rules: dict[str, float]
+    words: dict[int, Word]
+    word_weights: dict[int, float]
 
-    def score(self, factors: dict[str, float]) -> float:
-        return sum(points * factors.get(rule, 1.0) for rule, points in self.points.items())
-
-
-def uncalibrated(config: str = "") -> Whyspam:
-    whyspam = Whyspam(config)
-    (whyspam.home / "profiles").mkdir()
-    (whyspam.home / "models").mkdir()
-    (whyspam.home / "profiles/default.toml").write_text(PROFILE.read_text().split(MARKER)[0])
-    for folder in ("rules", "lists"):
-        (whyspam.home / folder).symlink_to(PROJECT / "assets" / folder)
-    return whyspam
+    def score(self, sample: Sample) -> float:
+        wording = sum(value * self.word_weights[key] for key, value in vocabulary.inputs(sample, self.words).items())
+        wording = max(-FULL_POINTS["STARTER_WANTED"], min(FULL_POINTS["STARTER_SPAM"], wording))
+        return wording + sum(self.rules[rule] * strength for rule, strength in sample.strengths.items())
 
 
-def held_out(training: str, taught: set[Path], judged: set[Path], importance: float) -> Iterator[Sample]:
-    ham, spam = ([path for path in files("train", label) if path in taught] for label in ("ham", "spam"))
-    whyspam = uncalibrated("" if training == "untrained" else WITHOUT_STARTER)
-    whyspam.learn(ham, spam, *(["--write-starter", str(whyspam.home / "models/starter.txt")] if training == "untrained" else []))
-    for row in whyspam.json("scan", *sorted(judged)):
-        points = {rule["name"]: rule["weight"] for rule in row["local"]["rules"]}
-        yield Sample(training, Path(row["path"]).parent.name == "spam", points, importance)
+def first_weights() -> dict[str, float]:
+    """As each rule's author wrote it. Every fit starts from these, so that fitting twice changes nothing."""
+    return {name: float(rule["weight"]) for name, rule in mail.rules().items()} | tomllib.loads(PRIORS.read_text())
 
 
-def samples() -> Iterator[Sample]:
-    ham, spam, chance = files("train", "ham"), files("train", "spam"), random.Random(1)
-    everything = set(ham + spam)
-    for fold in range(FOLDS):
-        judged = set((ham + spam)[fold::FOLDS])
-        yield from held_out("untrained", everything - judged, judged, 1)
-        yield from held_out("train", everything - judged, judged, 1)
-    for _ in range(DRAWS):
-        taught = set(chance.sample(ham, FEW) + chance.sample(spam, FEW))
-        yield from held_out("few", taught, everything - taught, 1 / DRAWS)
+def importances(samples: Sequence[Sample]) -> list[float]:
+    """Wanted mail and spam weigh the same in all, and one busy sender does not speak for a set."""
+    by_sender = Counter((sample.set, sample.spam, sample.sender) for sample in samples)
+    raw = [by_sender[sample.set, sample.spam, sample.sender] ** -0.5 for sample in samples]
+    by_set: dict[tuple[str, bool], float] = defaultdict(float)
+    for sample, importance in zip(samples, raw, strict=True):
+        by_set[sample.set, sample.spam] += importance
+    sides = {spam: sum(SHARES.get(group, 1) for group in by_set if group[1] == spam) for spam in (False, True)}
+    side = IMPORTANCE * sum(sides.values()) / 2
+    return [
+        r / by_set[s.set, s.spam] * SHARES.get((s.set, s.spam), 1) / sides[s.spam] * side
+        for s, r in zip(samples, raw, strict=True)
+    ]
 
 
-def newton_step(data: list[Sample], logits: list[float], column: dict[int, float], wanted_cost: float) -> tuple[float, float]:
-    """The slope and curvature of the log loss along one input, given by sample index."""
-    slope = curvature = 0.0
-    for index, value in column.items():
-        said = 1 / (1 + math.exp(-max(-30.0, min(30.0, logits[index]))))
-        importance = data[index].importance * (1 if data[index].spam else wanted_cost)
-        slope += importance * (said - data[index].spam) * value
-        curvature += importance * said * (1 - said) * value * value
-    return slope, curvature
+def train(samples: Sequence[Sample], first: dict[str, float], curve: Curve) -> Model:
+    words = vocabulary.choose([sample for sample in samples if sample.tokens])
+    senders = Counter(rule for rule, _ in {(rule, sample.sender) for sample in samples for rule in sample.strengths})
+    fitted = {rule: weight for rule, weight in first.items() if weight and senders[rule] >= LEAST_SENDERS and rule not in FIXED}
+    priors: dict[str | int, Prior] = {key: Prior(0, WORD_SPREAD) for key in words}
+    for rule, weight in fitted.items():
+        priors[rule] = Prior(weight, RULE_SPREAD * abs(weight), *sorted(weight * share for share in LEEWAY))
+    rows, examples = [], []
+    for sample, importance in zip(samples, importances(samples), strict=True):
+        inputs: list[tuple[str | int, float]] = [*vocabulary.inputs(sample, words).items(), *sample.strengths.items()]
+        rows.append({name: value / curve.scale for name, value in inputs})
+        fixed = sum(first[rule] * strength for rule, strength in sample.strengths.items() if rule not in fitted)
+        examples.append(Example(sample.spam, importance, (fixed - curve.midpoint) / curve.scale))
+    weights = fit(rows, examples, priors)
+    return Model(
+        first | {rule: round(weights[rule], 1) for rule in fitted}, words, {key: round(weights[key], 2) for key in words}
+    )
 
 
-def fit_weights(data: list[Sample]) -> dict[str, float]:
-    """A factor for each rule's weight, by coordinate descent."""
-    hits = Counter(rule for sample in data if sample.training == "train" for rule in sample.points)
-    factors = {rule: 1.0 for rule, count in sorted(hits.items()) if count >= MIN_HITS and rule not in FIXED}
-    columns = {rule: {i: s.points[rule] / DECISION_SCALE for i, s in enumerate(data) if rule in s.points} for rule in factors}
-    logits = [(sample.score(factors) - DECISION_MIDPOINT) / DECISION_SCALE for sample in data]
-    for _ in range(30):
-        for rule, column in columns.items():
-            slope, curvature = newton_step(data, logits, column, FALSE_POSITIVE_COST)
-            wish = factors[rule] - (slope + STIFFNESS * (factors[rule] - 1)) / (curvature + STIFFNESS)
-            change = max(LEEWAY[0], min(1.0 if rule in HARMLESS_TODAY else LEEWAY[1], wish)) - factors[rule]
-            factors[rule] += change
-            for index, value in column.items():
-                logits[index] += change * value
-    return factors
-
-
-def fit_curve(data: list[Sample], factors: dict[str, float]) -> tuple[float, float]:
-    """The midpoint and scale at which the probability says how often such mail was spam."""
-    scores = [sample.score(factors) for sample in data]
-    line = [-2.0, 0.6]
-    for _ in range(40):
-        for place, column in enumerate((dict.fromkeys(range(len(data)), 1.0), dict(enumerate(scores)))):
-            slope, curvature = newton_step(data, [line[0] + line[1] * score for score in scores], column, 1)
-            line[place] -= slope / curvature
-    return -line[0] / line[1], 1 / line[1]
-
-
-def write_fit(factors: dict[str, float], midpoint: float, scale: float) -> None:
-    def refitted(entry: re.Match[str]) -> str:
-        factor = factors.get(entry["inline"] or entry["table"])
-        return entry[0] if factor is None else f"{entry['head']}{round(float(entry['weight']) * factor, 1)}"
+def write(model: Model, first: dict[str, float]) -> None:
+    def reweighed(found: re.Match[str]) -> str:
+        weight = model.rules[found["inline"] or found["table"]]
+        return found[0] if weight == float(found["weight"]) else f"{found['head']}{weight}"
 
     for path in (PROJECT / "assets/rules").glob("*.toml"):
-        path.write_text(WEIGHT.sub(refitted, path.read_text()))
-    curve = f"[probability]\nmidpoint = {midpoint:.2f}\nscale = {scale:.2f}\n"
-    PROFILE.write_text(PROFILE.read_text().split(MARKER)[0] + MARKER + curve)
+        path.write_text(WEIGHT.sub(reweighed, path.read_text()))
+    moved = (f"{rule} = {weight}\n" for rule, weight in sorted(first.items()) if model.rules[rule] != weight)
+    PRIORS.write_text("# The weights that calibrate.py starts from, for the rules that it has moved.\n" + "".join(moved))
+    lines = (f"{word.spelling} {word.rarity} {model.word_weights[key]:g}\n" for key, word in model.words.items())
+    STARTER.write_text(PREAMBLE + "".join(sorted(lines)))
+
+
+def validate(samples: list[Sample], first: dict[str, float], curve: Curve) -> None:
+    recent = sorted({sample.set for sample in samples} - {CORPUS, ENGLISH, FOREIGN, LITTLE, MUCH})
+    splits = {
+        "Senders left out": [[sample.fold == fold for sample in samples] for fold in range(FOLDS)],
+        "Sets left out": [[sample.set == name for sample in samples] for name in recent],
+    }
+    for title, masks in splits.items():
+        scored: list[tuple[str, bool, float]] = []
+        for mask in masks:
+            model = train([sample for sample, is_out in zip(samples, mask, strict=True) if not is_out], first, curve)
+            scored += [(s.set, s.spam, model.score(s)) for s, is_out in zip(samples, mask, strict=True) if is_out]
+        print(title, *summary(scored, recent, curve), sep="\n  ", flush=True)
 
 
 def main() -> None:
-    starter = PROJECT / "assets/models/starter.txt"
-    Whyspam().learn(files("train", "ham"), files("train", "spam"), "--write-starter", starter)
-    data = list(samples())
-    factors = fit_weights(data)
-    write_fit(factors, *fit_curve(data, factors))
-    for training in ("untrained", "few", "train"):
-        scores = ([s.score(factors) for s in data if (s.training, s.spam) == (training, spam)] for spam in (False, True))
-        print(f"{training:9} cross-validated: {measure(*([(s, s >= THRESHOLD) for s in side] for side in scores))}")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("mail", type=Path, metavar="MAIL", help="a folder that holds SET/ham and SET/spam")
+    parser.add_argument("--dry-run", action="store_true", help="print the figures, and write nothing")
+    options = parser.parse_args()
+    samples, first, curve = mail.untaught(options.mail), first_weights(), Curve.of_default_profile()
+    samples += mail.taught(samples)
+    validate(samples, first, curve)
+    if not options.dry_run:
+        write(train(samples, first, curve), first)
 
 
 if __name__ == "__main__":

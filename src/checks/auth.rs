@@ -1,7 +1,7 @@
 //! SPF, DKIM and DMARC. What the provider found at delivery comes first, since records change;
 //! our own recheck fills the gaps.
 
-use super::{Input, Outcome, is_from_discussion_list};
+use super::{Input, Outcome};
 use crate::{
     dns::{Found, Reason, Recheck, Signature, SignatureState, is_aligned},
     message::{AuthResult, Evidence, Place},
@@ -235,7 +235,7 @@ fn dkim_aligned(input: &Input) -> Found<Outcome> {
 }
 
 fn dkim_broken(input: &Input) -> Found<Option<Evidence>> {
-    if good_signatures(input).next().is_some() || is_from_discussion_list(input) {
+    if good_signatures(input).next().is_some() || input.is_list_post() {
         return Ok(None);
     }
     let place = place_of(input, SIGNATURE);
@@ -269,7 +269,7 @@ fn dmarc_fail(input: &Input) -> Found<Outcome> {
         found.name()
     );
     let mut evidence = found.cite(input, place_of(input, "From"), text);
-    if is_from_discussion_list(input) {
+    if input.is_list_post() {
         evidence.text += ". A mailing list can cause this, so it counts for less";
         return Ok(with_strength(evidence, LIST_STRENGTH));
     }

@@ -4,13 +4,15 @@ use super::{
     Input,
     domains::{Brand, has_established_ending, main_label, shape},
     proof_of_sender,
-    sender::{claimed_name, direct_sender},
+    sender::claimed_name,
 };
-use crate::message::{Address, Evidence, split_words};
+use crate::message::{Address, Evidence, LinkKind, Word, split_words};
 
 checks! {
     "FROM_NAME_BRAND" => name_borrows_brand,
     "__SUBJECT_BRAND" => subject_borrows_brand,
+    "__TEXT_BRAND" => text_borrows_brand,
+    "__PICTURES_OF_BRAND" => pictures_borrow_brand,
     "__FROM_BRAND" => from_brand,
     "FROM_LOOKALIKE" => lookalike_domain,
 }
@@ -82,7 +84,9 @@ fn may_be_domain_of(input: &Input, brand: &Brand, from: &Address) -> bool {
 }
 
 fn from_brand(input: &Input) -> Option<Evidence> {
-    let from = direct_sender(input).filter(|from| !input.lists.free_mail.covers(from.domain()))?;
+    let from = input
+        .author()
+        .filter(|from| !input.lists.free_mail.covers(from.domain()))?;
     let label = main_label(from.domain());
     let brand = input.lists.brands.iter().find(|brand| {
         brand.labels.iter().any(|own| own.starts_with(label)) && is_domain_of(brand, from)
@@ -106,10 +110,25 @@ fn bare_brand<'a>(input: &Input<'a>, from: &Address) -> Option<&'a str> {
     (!is_domain_of(brand, from)).then_some(brand.labels[0].as_str())
 }
 
+/// `Acme Bank for your PayPal card` from `acme.example` is Acme, if Acme is proven and all links lead there.
+fn names_partner(input: &Input, from: &Address) -> bool {
+    let label = main_label(from.domain());
+    let mut words = from.name.split(|c: char| !c.is_alphanumeric());
+    let links = input.body.links.iter();
+    let mut sites = links
+        .filter(|link| link.is_clickable())
+        .map(|link| main_label(&link.host));
+    label.len() >= 5
+        && words.any(|word| word.eq_ignore_ascii_case(label))
+        && has_established_ending(from.domain())
+        && sites.all(|site| site.starts_with(label))
+        && proof_of_sender(input).is_some()
+}
+
 fn name_borrows_brand(input: &Input) -> Option<Evidence> {
-    let from = direct_sender(input).filter(|from| !is_namesake(from))?;
+    let from = input.author().filter(|from| !is_namesake(from))?;
     let brand = borrowed_brand(input, from, &split_words(claimed_name(from)))
-        .filter(|_| !is_about_brand(&from.name))
+        .filter(|_| !is_about_brand(&from.name) && !names_partner(input, from))
         .or_else(|| bare_brand(input, from))?;
     Some(input.cite_address(from).saying(format!(
         "The name says {brand}, but the address is {}",
@@ -118,7 +137,7 @@ fn name_borrows_brand(input: &Input) -> Option<Evidence> {
 }
 
 fn subject_borrows_brand(input: &Input) -> Option<Evidence> {
-    let from = direct_sender(input)?;
+    let from = input.author()?;
     let brand = borrowed_brand(input, from, &input.subject_words)?;
     let subject = input.cite_subject(0..input.plain_subject().len());
     Some(subject.saying(format!(
@@ -127,11 +146,58 @@ fn subject_borrows_brand(input: &Input) -> Option<Evidence> {
     )))
 }
 
-fn borrowed_brand<'a>(
-    input: &Input<'a>,
-    from: &Address,
-    words: &[crate::message::Word],
-) -> Option<&'a str> {
+/// A letterhead is in the first words, and a copyright line follows its sign.
+fn text_borrows_brand(input: &Input) -> Option<Evidence> {
+    const WORDS_OF_A_LINE: usize = 10;
+    let (from, body) = (input.author()?, &input.body);
+    let after = |at| body.words.partition_point(|word| word.span().start < at);
+    let mut starts = [Some(0), body.text.rfind('©').map(after)]
+        .into_iter()
+        .flatten();
+    starts.find_map(|start| {
+        let words = &body.words[start..body.words.len().min(start + WORDS_OF_A_LINE)];
+        borrowed_brand(input, from, words)?;
+        Some(input.cite_text(words.first()?.span().start..words.last()?.span().end))
+    })
+}
+
+fn pictures_borrow_brand(input: &Input) -> Option<Evidence> {
+    /// These host everybody's pictures, or hand out their icons.
+    const HOSTS: [&str; 9] = [
+        "amazon",
+        "google",
+        "microsoft",
+        "adobe",
+        "dropbox",
+        "facebook",
+        "linkedin",
+        "apple",
+        "godaddy",
+    ];
+    let from = input.author()?;
+    let links = input.body.links.iter().enumerate();
+    let mut pictures = links
+        .filter(|(_, link)| link.kind == LinkKind::Image)
+        .take(8);
+    pictures.find_map(|(index, link)| {
+        let mut brands = input.lists.brands.iter();
+        let brand = brands.find(|brand| brand.owns(&link.host))?;
+        let is_host = brand
+            .labels
+            .iter()
+            .any(|label| HOSTS.contains(&label.as_str()));
+        (!is_host && !is_domain_of(brand, from)).then(|| {
+            let text = format!(
+                "A picture comes from {}, but the message from {}",
+                link.owner(),
+                from.owner()
+            );
+            input.cite_link(index).saying(text)
+        })
+    })
+}
+
+fn borrowed_brand<'a>(input: &Input<'a>, from: &Address, words: &[Word]) -> Option<&'a str> {
     let named: Vec<_> = input
         .lists
         .brands
@@ -150,7 +216,7 @@ fn borrowed_brand<'a>(
 }
 
 fn lookalike_domain(input: &Input) -> Option<Evidence> {
-    let from = direct_sender(input)?;
+    let from = input.author()?;
     let own = input.recipients.first().map(|to| main_label(to.domain()));
     let imitated = imitated_label(input, from.domain(), own)?;
     Some(

@@ -1,6 +1,6 @@
 //! Headers that are missing, malformed or shaped as only spam tools shape them.
 
-use super::{Outcome, is_from_discussion_list};
+use super::Outcome;
 use crate::{
     message::{Evidence, Message, Place, WordKind, registered_domain},
     text,
@@ -74,7 +74,7 @@ fn date_gap(message: &Message, odd: std::ops::Range<i64>, side: &str) -> Option<
         .iter()
         .rev()
         .find_map(|hop| hop.time)
-        .filter(|_| is_from_discussion_list(message) || message.header("Resent-Date").is_some());
+        .filter(|_| message.is_list_post() || message.header("Resent-Date").is_some());
     let gap = message.date? - first_seen.or(message.arrived())?;
     let (index, _) = message.header("Date").filter(|_| odd.contains(&gap))?;
     Some(message.cite_header(index).saying(format!(
@@ -272,8 +272,7 @@ fn subject_disguised(message: &Message) -> Outcome {
             .chars()
             .all(|c| c.is_ascii_alphanumeric())
     });
-    let is_hit =
-        beyond_doubt || disguised.clone().count() >= 2 && !is_from_discussion_list(message);
+    let is_hit = beyond_doubt || disguised.clone().count() >= 2 && !message.is_list_post();
     disguised
         .filter(|_| is_hit)
         .map(|word| message.cite_subject(word.span()))
@@ -284,7 +283,7 @@ fn subject_names_address(message: &Message) -> Option<Evidence> {
     let recipient = message
         .recipients
         .first()
-        .filter(|_| !is_from_discussion_list(message))?;
+        .filter(|_| !message.is_list_post() || message.header("In-Reply-To").is_none())?;
     let subject = message.plain_subject().to_ascii_lowercase();
     let (address, local) = (
         recipient.address.to_ascii_lowercase(),
@@ -317,8 +316,7 @@ fn fake_reply(message: &Message) -> Option<Evidence> {
             .iter()
             .any(|mark| message.body.text.contains(mark))
     };
-    (claims_reply && !threaded && !is_from_discussion_list(message) && !quotes())
-        .then(|| message.cite_subject(0..3))
+    (claims_reply && !threaded && !quotes()).then(|| message.cite_subject(0..3))
 }
 
 fn refers_back(message: &Message, name: &str) -> Option<Evidence> {
@@ -331,8 +329,6 @@ fn refers_back(message: &Message, name: &str) -> Option<Evidence> {
 }
 
 fn discussion_list(message: &Message) -> Option<Evidence> {
-    let (index, _) = super::LIST_HEADERS
-        .iter()
-        .find_map(|name| message.header(name))?;
+    let index = message.list_header()?;
     Some(message.cite_header(index))
 }

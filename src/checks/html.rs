@@ -17,7 +17,10 @@ checks! {
     "HTML_LARGE_FONT" => |m| feature(m, Feature::LargeFont, 1),
     "__HTML_NESTED_TABLE" => |m| feature(m, Feature::NestedTable, 1),
     "HTML_HIDDEN_TEXT" => hidden_text,
-    "HTML_IMAGE_ONLY" => image_only,
+    "__HIDDEN_PROSE" => |m| hidden_words(m, 25).map(|(_, evidence)| evidence),
+    "HTML_IMAGE_ONLY" => |m| image_only(m, 25),
+    "PICTURE_WITHOUT_TEXT" => |m| image_only(m, 4),
+    "__PICTURES_MANY" => many_pictures,
     "HTML_ALTERNATIVE_DIFFERS" => alternative_differs,
     "HTML_FRAGMENT" => fragment,
     "__HTML_SHARE_00_10" => |m| markup_share(m, 0..=9),
@@ -45,22 +48,33 @@ fn feature(message: &Message, feature: Feature, at_least: usize) -> Option<Evide
     Some(evidence)
 }
 
-/// Newsletters hide a line of preview, or a second layout of the same words. Spam hides other words.
-fn hidden_text(message: &Message) -> Option<Evidence> {
-    const MORE_THAN_A_PREVIEW: usize = 40;
+/// How many words are hidden and nowhere shown, if there are `at_least` so many.
+fn hidden_words(message: &Message, at_least: usize) -> Option<(usize, Evidence)> {
     let hidden = &message.body.html.as_ref()?.hidden;
     let mut unseen: HashSet<u64> = split_words(hidden).iter().map(|word| word.key).collect();
-    if unseen.len() < MORE_THAN_A_PREVIEW {
+    if unseen.len() < at_least {
         return None;
     }
     for word in &message.body.words {
         unseen.remove(&word.key);
     }
-    (unseen.len() >= MORE_THAN_A_PREVIEW && unseen.len() * 5 > message.body.words.len())
-        .then(|| Evidence::quote(Place::Hidden, hidden))
+    (unseen.len() >= at_least).then(|| (unseen.len(), Evidence::quote(Place::Hidden, hidden)))
 }
 
-fn image_only(message: &Message) -> Option<Evidence> {
+/// Newsletters hide a line of preview, or a second layout of the same words. Spam hides other words.
+fn hidden_text(message: &Message) -> Option<Evidence> {
+    const MORE_THAN_A_PREVIEW: usize = 40;
+    let (count, evidence) = hidden_words(message, MORE_THAN_A_PREVIEW)?;
+    (count * 5 > message.body.words.len()).then_some(evidence)
+}
+
+fn many_pictures(message: &Message) -> Option<Evidence> {
+    let html = message.body.html.as_ref().filter(|html| html.images >= 5)?;
+    let text = format!("It has {} pictures", html.images);
+    Some(Evidence::new(Place::Part(html.part), text))
+}
+
+fn image_only(message: &Message, under_words: usize) -> Option<Evidence> {
     let (html, words) = (message.body.html.as_ref()?, message.body.words.len());
     let linked = message.body.links.iter().any(|link| link.is_clickable());
     let text = || {
@@ -70,7 +84,7 @@ fn image_only(message: &Message) -> Option<Evidence> {
             crate::text::count(words, "word")
         )
     };
-    (html.images > html.icons && linked && words < 25)
+    (html.images > html.icons && linked && words < under_words)
         .then(|| Evidence::new(Place::Part(html.part), text()))
 }
 

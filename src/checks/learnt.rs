@@ -1,9 +1,6 @@
 //! What experience says: the statistical filter, known spam, the user's verdicts and their correspondents.
 
-use super::{
-    Input, Outcome, brands::imitated_label, domains::main_label, proof_of_sender,
-    sender::by_mailing_service,
-};
+use super::{Input, Outcome, brands::imitated_label, domains::main_label, proof_of_sender};
 use crate::{
     learn::{LabelSource, Match, Opinion, PrintKind},
     message::{Evidence, Part, Place},
@@ -16,8 +13,8 @@ checks! {
     "WORDS_LIKE_SPAM" => |input| statistics(input, 1.0),
     "WORDS_LIKE_WANTED" => |input| statistics(input, -1.0),
     "__WORDS_SURELY_SPAM" => surely_spam,
-    "STARTER_SPAM" => |input| starter(input, 1.0),
-    "STARTER_WANTED" => |input| starter(input, -1.0),
+    "STARTER_SPAM" => |input| starter(input, 1.0, 12.0),
+    "STARTER_WANTED" => |input| starter(input, -1.0, 8.0),
     "KNOWN_SPAM_TEXT" => |input| known(input, PrintKind::Text),
     "KNOWN_SPAM_PARAGRAPH" => |input| known(input, PrintKind::Paragraph),
     "KNOWN_SPAM_LINK" => |input| known(input, PrintKind::Link),
@@ -44,7 +41,7 @@ const NOTHING_SENT: &str = "your sent mail has not been read yet (`whyspam learn
 const MAX_MARGIN: f64 = 1.0;
 const SURE_MARGIN: f64 = 0.12;
 /// Doubt goes to the sender, since a lost message costs more than a spam let through.
-const BENEFIT_OF_DOUBT: f64 = 0.08;
+const BENEFIT_OF_DOUBT: f64 = 0.25;
 
 fn marked(input: &Input, spam: bool) -> Option<Evidence> {
     input
@@ -73,13 +70,9 @@ fn graded(input: &Input, opinion: &Opinion, side: f64, strength: f64) -> Outcome
 
 fn statistics(input: &Input, side: f64) -> Result<Outcome, &'static str> {
     let opinion = input.study.opinion().ok_or(UNTRAINED)?;
-    Ok(graded(
-        input,
-        opinion,
-        side,
-        ((opinion.margin - BENEFIT_OF_DOUBT) * side).min(MAX_MARGIN)
-            * input.study.knowledge.confidence(),
-    ))
+    let lead = opinion.margin * side - if side > 0.0 { BENEFIT_OF_DOUBT } else { 0.0 };
+    let strength = lead.min(MAX_MARGIN) * input.study.knowledge.confidence();
+    Ok(graded(input, opinion, side, strength))
 }
 
 /// For the gateways whose filter gives only a yes or a no.
@@ -93,48 +86,18 @@ fn surely_spam(input: &Input) -> Result<Outcome, &'static str> {
     ))
 }
 
-fn starter(input: &Input, side: f64) -> Outcome {
-    /// Fewer words than this say little for a stranger: today's spam is often a few plain lines.
-    const ENOUGH_WORDS: f64 = 160.0;
-    let Some(opinion) = input
-        .study
-        .starter_opinion()
-        .filter(|opinion| opinion.margin * side > 0.0)
-    else {
+/// `full_points` is the most that its words can say, and is the rule's whole weight.
+fn starter(input: &Input, side: f64, full_points: f64) -> Outcome {
+    let Some(opinion) = input.study.starter_opinion() else {
         return Outcome::Clear;
     };
-    let share = if side > 0.0 {
-        share_against(input)
-    } else if input.header("In-Reply-To").is_some() || super::is_from_discussion_list(input) {
-        1.0
-    } else {
-        (input.body.words.len() as f64 / ENOUGH_WORDS).min(1.0)
-    };
-    let strength =
-        (opinion.margin * side).min(MAX_MARGIN) * input.study.knowledge.need_of_starter();
-    graded(input, opinion, side, strength * share)
-}
-
-/// In 2002, only spam was worded as today's honest newsletters and receipts are. So the starter counts
-/// for nothing against an established sender, and for half where only the proof of that is missing.
-fn share_against(input: &Input) -> f64 {
-    let has_own_site = input.from.as_ref().is_some_and(|from| {
-        let mut links = input.body.links.iter();
-        !input.lists.free_mail.covers(from.domain())
-            && (input.header("List-Unsubscribe").is_some()
-                || links.any(|link| {
-                    link.owner() == from.owner() || input.lists.redirectors.covers(&link.host)
-                }))
-    });
-    let looks_established = input.header("DKIM-Signature").is_some()
-        || input.header("List-Unsubscribe").is_some() && !super::is_from_discussion_list(input);
-    if has_own_site && proof_of_sender(input).is_some() || by_mailing_service(input).is_some() {
-        0.0
-    } else if has_own_site && input.auth.results.is_empty() && looks_established {
-        0.5
-    } else {
-        1.0
-    }
+    let share = (opinion.margin * side / full_points).min(1.0);
+    graded(
+        input,
+        opinion,
+        side,
+        share * input.study.knowledge.need_of_starter(),
+    )
 }
 
 fn matching(input: &Input, is_wanted: impl Fn(&Match) -> bool) -> Result<Outcome, &'static str> {

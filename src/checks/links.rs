@@ -10,7 +10,7 @@ use crate::message::{Address, Evidence, Link, LinkKind, Message, Place};
 use std::net::IpAddr;
 
 checks! {
-    "__LINK" => |m| first(m, |_| true),
+    "__LINK" => |m: &Message| authored(m).next().map(|(index, _)| m.cite_link(index)),
     "LINK_TEXT_LIES" => text_lies,
     "LINK_TO_NUMBER" => |m| first(m, |link| link.leads_to_number() && !is_local(link)),
     "LINK_DISGUISED" => |m| first(m, disguised),
@@ -22,6 +22,8 @@ checks! {
     "__LINKS_HOME" => mostly_home,
     "__LINKS_VARIED" => varied,
     "__LINKS_MANY" => many_pages,
+    "__LINKS_FEW" => few_pages,
+    "__LINKS_UNENCRYPTED" => unencrypted,
 }
 
 /// Enough to judge a message by, and a bound on the slower tests.
@@ -39,6 +41,12 @@ fn clickable(message: &Message) -> impl Iterator<Item = (usize, &Link)> + Clone 
         .enumerate()
         .filter(|(_, link)| link.is_clickable())
         .take(LINKS_JUDGED)
+}
+
+/// Without those of a list's footer. The checks for deceit still see them, since anyone can write a footer.
+pub fn authored(message: &Message) -> impl Iterator<Item = (usize, &Link)> + Clone {
+    let (footer, end) = (message.footer_start(), message.body.text.len());
+    clickable(message).filter(move |(_, link)| footer == end || link.span.start < footer)
 }
 
 fn first(message: &Message, test: impl Fn(&Link) -> bool) -> Option<Evidence> {
@@ -214,8 +222,8 @@ fn carries_address(input: &Input) -> Option<Evidence> {
 }
 
 fn all_elsewhere(input: &Input) -> Option<Evidence> {
-    let (index, link) = clickable(input).next()?;
-    let domain = input.from.as_ref()?.domain();
+    let (index, link) = authored(input).next()?;
+    let domain = input.author()?.domain();
     let sender = main_label(domain);
     // A company may send from one of its domains and link to another.
     let at_sister_site = || {
@@ -224,10 +232,10 @@ fn all_elsewhere(input: &Input) -> Option<Evidence> {
             .brands
             .iter()
             .filter(|brand| brand.labels.iter().any(|own| own == sender));
-        owners.any(|brand| clickable(input).all(|(_, link)| brand.owns(&link.host)))
+        owners.any(|brand| authored(input).all(|(_, link)| brand.owns(&link.host)))
     };
     let none_home =
-        clickable(input).all(|(_, link)| main_label(&link.host) != sender) && !at_sister_site();
+        authored(input).all(|(_, link)| main_label(&link.host) != sender) && !at_sister_site();
     none_home.then(|| {
         Evidence::new(
             Place::Link(index),
@@ -240,9 +248,9 @@ fn all_elsewhere(input: &Input) -> Option<Evidence> {
 }
 
 fn mostly_home(message: &Message) -> Option<Evidence> {
-    let sender = message.from.as_ref()?.owner();
-    let mut home = clickable(message).filter(|(_, link)| link.owner() == sender);
-    let mostly = home.clone().count() * 2 > clickable(message).count();
+    let sender = message.author()?.owner();
+    let mut home = authored(message).filter(|(_, link)| link.owner() == sender);
+    let mostly = home.clone().count() * 2 > authored(message).count();
     let (index, _) = home.next().filter(|_| mostly)?;
     Some(Evidence::new(
         Place::Link(index),
@@ -252,7 +260,7 @@ fn mostly_home(message: &Message) -> Option<Evidence> {
 
 /// Spam leads to its one site. An article cites many, and a few of those will look odd.
 fn varied(message: &Message) -> Option<Evidence> {
-    let index = nth_different(message, Link::owner)?;
+    let index = nth_different(message, MANY, Link::owner)?;
     Some(Evidence::new(
         Place::Link(index),
         format!("Its links lead to {MANY} or more different sites"),
@@ -260,21 +268,45 @@ fn varied(message: &Message) -> Option<Evidence> {
 }
 
 fn many_pages(message: &Message) -> Option<Evidence> {
-    let index = nth_different(message, |link| &link.url)?;
+    let index = nth_different(message, MANY, |link| &link.url)?;
     Some(Evidence::new(
         Place::Link(index),
         format!("Its links lead to {MANY} or more different pages"),
     ))
 }
 
-/// The link at which `MANY` different ones have been seen.
-fn nth_different(message: &Message, key: fn(&Link) -> &str) -> Option<usize> {
+fn few_pages(message: &Message) -> Option<Evidence> {
+    let (index, link) = authored(message).next()?;
+    let text = || {
+        format!(
+            "Its links lead to three pages at most, the first at {}",
+            link.host
+        )
+    };
+    let are_more = nth_different(message, 4, |link| &link.url).is_some();
+    (!are_more).then(|| Evidence::new(Place::Link(index), text()))
+}
+
+fn unencrypted(message: &Message) -> Option<Evidence> {
+    let is_plain = |link: &Link| {
+        link.url
+            .get(..5)
+            .is_some_and(|scheme| scheme.eq_ignore_ascii_case("http:"))
+    };
+    let (index, _) = authored(message).next()?;
+    authored(message)
+        .all(|(_, link)| is_plain(link) && !is_local(link))
+        .then(|| message.cite_link(index))
+}
+
+/// The link at which `count` different ones have been seen.
+fn nth_different(message: &Message, count: usize, key: fn(&Link) -> &str) -> Option<usize> {
     let mut seen = Vec::new();
-    let (index, _) = clickable(message).find(|(_, link)| {
+    let (index, _) = authored(message).find(|(_, link)| {
         if !seen.contains(&key(link)) {
             seen.push(key(link));
         }
-        seen.len() == MANY
+        seen.len() == count
     })?;
     Some(index)
 }

@@ -16,6 +16,7 @@ mod dns_list;
 mod domains;
 mod headers;
 mod html;
+mod identity;
 mod learnt;
 mod links;
 mod mime;
@@ -40,8 +41,6 @@ use std::{borrow::Cow, ops::Deref};
 
 /// More evidence than this would only repeat itself.
 const MAX_EVIDENCE: usize = 8;
-
-const LIST_HEADERS: [&str; 4] = ["List-Post", "X-Mailing-List", "Mailing-List", "X-BeenThere"];
 
 pub type Check = fn(&Input) -> Outcome;
 
@@ -128,6 +127,7 @@ pub fn all() -> impl Iterator<Item = &'static (&'static str, Check)> {
         headers::CHECKS,
         sender::CHECKS,
         brands::CHECKS,
+        identity::CHECKS,
         mime::CHECKS,
         html::CHECKS,
         links::CHECKS,
@@ -138,13 +138,6 @@ pub fn all() -> impl Iterator<Item = &'static (&'static str, Check)> {
     ]
     .into_iter()
     .flatten()
-}
-
-/// Mail that a discussion list has passed on, which honestly changes senders, routes and signatures.
-fn is_from_discussion_list(message: &Message) -> bool {
-    LIST_HEADERS
-        .iter()
-        .any(|name| message.header(name).is_some())
 }
 
 /// Looks typed by a cat: long runs of consonants, or letters and digits in quick turns.

@@ -1,8 +1,6 @@
 //! The ways in which a message's sender could go on a list, and which will still match the next mailing.
 
-use super::{
-    Input, allow_block::is_proven, is_from_discussion_list, looks_random, proof_of_sender,
-};
+use super::{Input, allow_block::is_proven, looks_random, proof_of_sender};
 use crate::message::{Address, Identity, Listed};
 use std::mem::discriminant;
 
@@ -45,7 +43,7 @@ impl Sender {
         let changes = from.is_some_and(is_per_mailing);
         let is_proven = |offer: &Option<Offer>| offer.as_ref().is_some_and(|offer| offer.is_proven);
         let list_leads =
-            is_proven(&list) && (is_from_discussion_list(input) || changes || !is_proven(&address));
+            is_proven(&list) && (input.is_list_post() || changes || !is_proven(&address));
         let offers = match (list_leads, changes) {
             (true, false) => [list, address, domain, server],
             (true, true) => [list, domain, address, server],

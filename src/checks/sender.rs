@@ -1,6 +1,6 @@
 //! Senders who are not who they seem, or who steer the answer elsewhere.
 
-use super::{Input, domains::main_label, is_from_discussion_list, looks_random, proof_of_sender};
+use super::{Input, domains::main_label, looks_random, proof_of_sender};
 use crate::message::{
     Address, Evidence, Message, WordKind, public_suffix, registered_domain, split_words,
 };
@@ -24,11 +24,8 @@ checks! {
 }
 
 /// The sender, unless a discussion list may have rewritten or relayed it.
-pub fn direct_sender(message: &Message) -> Option<&Address> {
-    message
-        .from
-        .as_ref()
-        .filter(|_| !is_from_discussion_list(message))
+fn direct_sender(message: &Message) -> Option<&Address> {
+    message.from.as_ref().filter(|_| !message.is_list_post())
 }
 
 fn no_real_name(message: &Message) -> Option<Evidence> {
@@ -56,7 +53,7 @@ fn from_invalid(message: &Message) -> Option<Evidence> {
 }
 
 fn from_random(message: &Message) -> Option<Evidence> {
-    let from = direct_sender(message)?;
+    let from = message.author()?;
     // Ticket and bounce addresses carry their codes after a plus, a dash or an equals sign.
     let local = from.local_part().split(['+', '-', '=', '_']).next()?;
     let mut labels = from
@@ -78,7 +75,7 @@ fn from_is_recipient(message: &Message) -> Option<Evidence> {
 }
 
 fn name_disguised(message: &Message) -> Option<Evidence> {
-    let from = direct_sender(message)?;
+    let from = message.author()?;
     let words = split_words(&from.name);
     let disguised = words.iter().filter(|word| word.kind == WordKind::Disguised);
     // A name may honestly hold a digit, as long as the address holds it too.
@@ -127,10 +124,17 @@ pub fn claimed_name(from: &Address) -> &str {
     }
 }
 
-fn name_is_other_address(message: &Message) -> Option<Evidence> {
-    let from = direct_sender(message)?;
-    let (_, shown) = addresses_in(claimed_name(from))
-        .find(|(_, shown)| registered_domain(&domain_of(shown)) != from.owner())?;
+fn name_is_other_address(message: &Input) -> Option<Evidence> {
+    let from = message.author()?;
+    // A billing service honestly names the client to whom answers go.
+    let is_client = |shown: &str| {
+        let mut reply_to = message.reply_to.iter();
+        reply_to.any(|to| to.address.eq_ignore_ascii_case(shown))
+            && proof_of_sender(message).is_some()
+    };
+    let (_, shown) = addresses_in(claimed_name(from)).find(|(_, shown)| {
+        registered_domain(&domain_of(shown)) != from.owner() && !is_client(shown)
+    })?;
     Some(message.cite_address(from).saying(format!(
         "The name shows {shown}, but the address is {}",
         from.address
@@ -138,7 +142,7 @@ fn name_is_other_address(message: &Message) -> Option<Evidence> {
 }
 
 fn name_is_recipients_domain(input: &Input) -> Option<Evidence> {
-    let (from, own) = (direct_sender(input)?, input.recipients.first()?.owner());
+    let (from, own) = (input.author()?, input.recipients.first()?.owner());
     let borrowed = own.contains('.')
         && from.owner() != own
         && !from.name.contains('@')
@@ -159,12 +163,18 @@ fn envelope_elsewhere(message: &Message) -> Option<Evidence> {
 /// It offers a way to leave, and a known service runs that or takes the bounces. Links in the text
 /// would not do, since scanners rewrite them and spam pads itself with other people's newsletters.
 pub fn by_mailing_service(input: &Input) -> Option<Evidence> {
-    let (index, header) = input.header("List-Unsubscribe")?;
+    let (index, header) = input
+        .header("List-Unsubscribe")
+        .filter(|_| !input.is_list_post())?;
     let named = header.value.split(['<', '>', '/', '@', '?', ':']).take(20);
     let mut hosts = named.chain(input.envelope_from.as_ref().map(Address::domain));
     hosts
         .any(|host| input.lists.redirectors.covers(host))
-        .then(|| input.cite_header(index))
+        .then(|| {
+            input
+                .cite_header(index)
+                .saying("A known mailing service sent it, and offers a way to unsubscribe")
+        })
 }
 
 fn webmail_forged(message: &Message) -> Option<Evidence> {
@@ -233,14 +243,14 @@ fn mailbox(address: &Address) -> (String, &str) {
 }
 
 fn diverted_reply(message: &Message) -> Option<(&Address, Evidence)> {
-    let (from, reply_to) = (direct_sender(message)?, message.reply_to.as_ref()?);
+    let (from, reply_to) = (message.author()?, message.reply_to.as_ref()?);
     let text = || {
         format!(
             "It is from {}, but answers go to {}",
             from.address, reply_to.address
         )
     };
-    (mailbox(reply_to) != mailbox(from))
+    (mailbox(reply_to) != mailbox(from) && !message.is_list_address(reply_to))
         .then(|| (reply_to, message.cite_address(reply_to).saying(text())))
 }
 
@@ -274,14 +284,16 @@ fn reply_to_free_mail(input: &Input) -> Option<Evidence> {
 }
 
 fn reply_to_elsewhere(message: &Message) -> Option<Evidence> {
-    let from = message.from.as_ref()?;
+    let from = message.author()?;
     diverted_reply(message)
         .filter(|(to, _)| to.owner() != from.owner())
         .map(|(_, evidence)| evidence)
 }
 
 fn contact_is_free_mail(input: &Input) -> Option<Evidence> {
-    let from = direct_sender(input).filter(|_| input.header("In-Reply-To").is_none())?;
+    let from = input
+        .author()
+        .filter(|_| input.header("In-Reply-To").is_none())?;
     let known = |address: &str| {
         input
             .recipients

@@ -46,14 +46,31 @@ fn shouted(message: &Message) -> Option<Evidence> {
     Some(message.cite_text(run.first()?.span().start..run.last()?.span().end))
 }
 
-/// Digits alone do not count here: codes and identifiers are full of them.
+/// Digits alone do not count here: codes and identifiers are full of them. Nor do unseen characters
+/// in a few words or near a number: senders put those in dates and addresses, to stop phones making links.
 fn disguised(message: &Message) -> Outcome {
+    const NEAR: usize = 4;
     let body = &message.body;
+    let is_foreign = |word: &str| word.contains(|c: char| c.is_alphabetic() && !c.is_ascii());
+    let has_digit = |word: &Word| body.text[word.span()].contains(|c: char| c.is_ascii_digit());
+    let is_disguised = |&(index, word): &(usize, &Word)| {
+        let spelling = &body.text[word.span()];
+        let mut around = body.words[index.saturating_sub(NEAR)..]
+            .iter()
+            .take(2 * NEAR + 1);
+        word.kind == WordKind::Disguised
+            && !spelling.is_ascii()
+            && (is_foreign(spelling) || !around.any(has_digit))
+    };
     let words = body
         .words
         .iter()
-        .filter(|word| word.kind == WordKind::Disguised && !body.text[word.span()].is_ascii());
-    let several = words.clone().nth(2).is_some();
+        .enumerate()
+        .filter(is_disguised)
+        .map(|(_, word)| word);
+    let has_lookalike = |word: &&Word| is_foreign(&body.text[word.span()]);
+    let several =
+        words.clone().filter(has_lookalike).nth(2).is_some() || words.clone().nth(7).is_some();
     words
         .filter(|_| several)
         .map(|word| message.cite_text(word.span()))

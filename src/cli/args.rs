@@ -239,15 +239,9 @@ pub struct LearnArguments {
     /// The account as it is: Inbox, Sent and archives as wanted, Junk as spam
     #[arg(long)]
     pub from_mailbox: bool,
-    /// Learn nothing, but fit a starter model and write it here
-    #[arg(
-        long,
-        value_name = "FILE",
-        hide = true,
-        requires = "ham",
-        requires = "spam"
-    )]
-    pub write_starter: Option<PathBuf>,
+    /// Learn nothing, but print the words that the starter model would read
+    #[arg(long, hide = true, requires = "ham")]
+    pub list_words: bool,
 }
 
 #[derive(Subcommand)]

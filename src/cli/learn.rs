@@ -4,7 +4,7 @@ use super::{Context, args::LearnArguments, output, relay};
 use crate::{
     engine::Reader,
     learn::{Label, LabelSource, starter},
-    mailbox::Mailbox,
+    mailbox::{Entry, Mailbox, batches},
     session::{
         Session,
         training::{Learnt, TrainingBatch},
@@ -12,7 +12,7 @@ use crate::{
     text,
 };
 use anyhow::{Result, ensure};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 pub fn run(context: &Context, arguments: &LearnArguments) -> Result<()> {
     let sources = [
@@ -20,8 +20,8 @@ pub fn run(context: &Context, arguments: &LearnArguments) -> Result<()> {
         (&arguments.sent, false, true),
         (&arguments.spam, true, false),
     ];
-    if let Some(file) = &arguments.write_starter {
-        return write_starter(context, &arguments.ham, &arguments.spam, file);
+    if arguments.list_words {
+        return list_words(context, &[&arguments.ham[..], &arguments.spam].concat());
     }
     let mut learnt = Learnt::default();
     if arguments.from_mailbox {
@@ -106,25 +106,26 @@ fn take(
         .try_for_each(|batch| batch.learn(&reader, mailbox, &store, learnt, || progress.inc(1)))
 }
 
-fn write_starter(
-    context: &Context,
-    wanted: &[PathBuf],
-    spam: &[PathBuf],
-    file: &Path,
-) -> Result<()> {
-    let (reader, mut mail) = (Reader::new(&context.workspace)?, Vec::new());
-    for (paths, spam) in [(wanted, false), (spam, true)] {
-        let (mut files, batch) = files(paths, spam, false)?;
-        crate::mailbox::batches::each(
-            files.as_mut(),
-            &batch.folder,
-            &batch.listing,
-            |_, bytes| reader.parse(bytes?),
-            |message| {
-                mail.push((message?, spam));
-                Ok(())
-            },
-        )?;
-    }
-    Ok(std::fs::write(file, starter::build(&mail))?)
+/// For `benches/calibrate.py`.
+fn list_words(context: &Context, paths: &[PathBuf]) -> Result<()> {
+    let (reader, (mut files, batch)) = (
+        Reader::new(&context.workspace)?,
+        files(paths, false, false)?,
+    );
+    let list = |entry: &Entry, bytes: Result<Vec<u8>>| {
+        let message = reader.parse(bytes?)?;
+        let author = message
+            .author()
+            .map(|author| (&author.name, &author.address, author.owner()));
+        anyhow::Ok(
+            serde_json::json!({"path": entry.id.to_string(), "author": author, "words": starter::words(&message)}),
+        )
+    };
+    batches::each(
+        files.as_mut(),
+        &batch.folder,
+        &batch.listing,
+        list,
+        |line| output::json(&line?),
+    )
 }

@@ -1,14 +1,20 @@
 //! A linear classifier: its opinion of a message is a sum over features, so every part of it can be shown.
 
-use super::features::{Feature, Origin, group_of};
-use crate::message::{Evidence, Message, Place};
+use super::{
+    features::{Feature, Origin, group_of},
+    stop_words::is_telling,
+};
+use crate::message::{Evidence, Message, Place, Word};
 use foldhash::{HashMap, HashSet};
+use std::ops::Range;
 
 /// The part of a message's vector that text, headers and route each make up.
 const SHARES: [f32; 3] = [0.5, 0.25, 0.25];
 /// The scale of a feature that favours neither side, or has not been seen.
 pub const NEUTRAL: f32 = 0.3;
 const SHOWN_WORDS: usize = 8;
+/// Enough to leave that many when stop words and repeats have gone.
+const WORDS_WEIGHED: usize = 40;
 const SHOWN_HEADERS: usize = 2;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -52,14 +58,10 @@ impl Classifier {
             known.extend(term.map(|term| (feature, term.scale * term.weight)));
         }
         let normalisers = normalisers(squares);
-        let parts: Vec<_> = known
-            .into_iter()
-            .map(|(feature, push)| (feature.origin, push * normalisers[group_of(feature.key)]))
-            .collect();
-        Opinion {
-            margin: parts.iter().map(|(_, push)| f64::from(*push)).sum(),
-            parts,
-        }
+        let parts = known.into_iter();
+        let parts = parts
+            .map(|(feature, push)| (feature.origin, push * normalisers[group_of(feature.key)]));
+        Opinion::of(parts.collect())
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
@@ -94,6 +96,11 @@ impl Classifier {
 }
 
 impl Opinion {
+    pub(super) fn of(parts: Vec<(Origin, f32)>) -> Self {
+        let margin = parts.iter().map(|(_, push)| f64::from(*push)).sum();
+        Self { margin, parts }
+    }
+
     /// The words, then the headers, that moved it furthest towards spam (`side` 1) or wanted (-1).
     pub fn evidence(&self, message: &Message, side: f64) -> Vec<Evidence> {
         let side = side as f32;
@@ -108,18 +115,23 @@ impl Opinion {
                 _ => {}
             }
         }
-        let mut evidence: Vec<_> = strongest(words, SHOWN_WORDS)
-            .filter_map(|origin| match origin {
-                Origin::Word(index) => {
-                    Some(message.cite_text(message.body.words.get(index as usize)?.span()))
-                }
-                Origin::SubjectWord(index) => {
-                    Some(message.cite_subject(message.subject_words.get(index as usize)?.span()))
-                }
-                _ => None,
-            })
+        let body = &message.body;
+        let cite = |origin| match origin {
+            Origin::Word(index) => {
+                Some(message.cite_text(telling(&body.text, &body.words, index)?))
+            }
+            Origin::SubjectWord(index) => {
+                let span = telling(message.plain_subject(), &message.subject_words, index)?;
+                Some(message.cite_subject(span))
+            }
+            _ => None,
+        };
+        let mut seen = HashSet::default();
+        let mut evidence: Vec<_> = strongest(words, WORDS_WEIGHED)
+            .filter_map(cite)
+            .filter(|found| seen.insert(found.text.to_lowercase()))
+            .take(SHOWN_WORDS)
             .collect();
-        evidence.dedup();
         let headers = headers
             .into_iter()
             .enumerate()
@@ -135,11 +147,23 @@ impl Opinion {
         if evidence.is_empty() {
             evidence.push(Evidence::new(
                 Place::Headers,
-                "its punctuation and structure",
+                "its small words and punctuation, taken together",
             ));
         }
         evidence
     }
+}
+
+/// What to quote for a word, unless it tells nothing. A lone character of Chinese needs the one before it.
+fn telling(text: &str, words: &[Word], index: u32) -> Option<Range<usize>> {
+    let (word, earlier) = words.get(..=index as usize)?.split_last()?;
+    let first = match word.is_unspaced(text) {
+        true => earlier
+            .last()
+            .filter(|first| first.span().end == word.span().start && first.is_unspaced(text))?,
+        false => word,
+    };
+    (is_telling(text, first) && is_telling(text, word)).then(|| first.span().start..word.span().end)
 }
 
 fn strongest<T>(mut pushes: Vec<(T, f32)>, most: usize) -> impl Iterator<Item = T> {

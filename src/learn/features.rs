@@ -46,11 +46,7 @@ fn key(group: Group, kind: u64, value: u64) -> u32 {
     (group as u32) << 30 | (mix(mix(0, kind), value) >> 34) as u32
 }
 
-/// The feature of a word of the text. Numbers count only by their length.
-pub fn word_key(word: &Word) -> u32 {
-    key(Group::Text, 0, blurred(word))
-}
-
+/// Numbers count only by their length.
 fn blurred(word: &Word) -> u64 {
     if word.kind == WordKind::Number {
         word.span().len() as u64

@@ -6,7 +6,7 @@ use super::{
     digest,
     features::{self, Feature, Origin},
     fingerprint::{self, Match},
-    starter,
+    starter::{self, Starter},
     train::{Example, fit},
 };
 use crate::message::{Message, split_words};
@@ -22,7 +22,7 @@ const FOLDER_COST: f32 = 3.0;
 const SCREENING_COST: f32 = 0.5;
 /// The filter has its full say once it has seen this many of the rarer kind, and 40% of it at a tenth of that.
 const PLENTY: f64 = 1_000.0;
-/// The starter falls silent at this many of the rarer kind.
+/// With this many of the rarer kind, it counts as trained.
 const ENOUGH: f64 = 80.0;
 
 /// What training produces. It can always be made again from the lessons.
@@ -135,7 +135,7 @@ pub struct Knowledge {
     titles: Vec<(u64, String)>,
     pub history: History,
     excluded: HashSet<u64>,
-    starter: Option<Classifier>,
+    starter: Option<Starter>,
 }
 
 impl Knowledge {
@@ -162,7 +162,7 @@ impl Knowledge {
         };
         knowledge.starter = starter
             .filter(|_| knowledge.need_of_starter() > 0.0)
-            .map(starter::read);
+            .map(Starter::read);
         knowledge
     }
 
@@ -177,7 +177,7 @@ impl Knowledge {
 
     /// From 1, before anything has been learnt, to 0.
     pub fn need_of_starter(&self) -> f64 {
-        (1.0 - (self.rarer / ENOUGH).sqrt()).max(0.0)
+        1.0 - self.confidence()
     }
 }
 
@@ -218,20 +218,16 @@ impl<'a> Study<'a> {
         }
     }
 
-    fn judge(&self, classifier: &Classifier, features: Vec<Feature>) -> Opinion {
+    /// It is no word that the user has excluded.
+    fn heeds(&self, origin: Origin) -> bool {
         let excluded = &self.knowledge.excluded;
-        let is_excluded = |feature: &Feature| match feature.origin {
-            Origin::Word(index) => excluded.contains(&self.message.body.words[index as usize].key),
-            Origin::SubjectWord(index) => {
-                excluded.contains(&self.message.subject_words[index as usize].key)
-            }
-            _ => false,
+        let word = match origin {
+            _ if excluded.is_empty() => return true,
+            Origin::Word(index) => &self.message.body.words[index as usize],
+            Origin::SubjectWord(index) => &self.message.subject_words[index as usize],
+            _ => return true,
         };
-        classifier.judge(
-            features
-                .into_iter()
-                .filter(|feature| excluded.is_empty() || !is_excluded(feature)),
-        )
+        !excluded.contains(&word.key)
     }
 
     /// `None` until the filter has seen both kinds of mail.
@@ -250,21 +246,20 @@ impl<'a> Study<'a> {
                 .classifiers
                 .get(index)
                 .filter(|_| self.knowledge.confidence() > 0.0)?;
-            Some(self.judge(
-                classifier.get_or_init(|| Classifier::from_bytes(bytes)),
-                features::of(self.message),
-            ))
+            let features = features::of(self.message).into_iter();
+            let classifier = classifier.get_or_init(|| Classifier::from_bytes(bytes));
+            Some(classifier.judge(features.filter(|feature| self.heeds(feature.origin))))
         };
         self.opinion.get_or_init(work_out).as_ref()
     }
 
     /// `None` once the user's own mail has taught enough, or if the starter is switched off.
     pub fn starter_opinion(&self) -> Option<&Opinion> {
-        let classifier = self.knowledge.starter.as_ref()?;
-        Some(
-            self.starter_opinion
-                .get_or_init(|| self.judge(classifier, starter::features(self.message))),
-        )
+        let starter = self.knowledge.starter.as_ref()?;
+        Some(self.starter_opinion.get_or_init(|| {
+            let words = starter::words(self.message).into_iter();
+            starter.judge(words.filter(|word| self.heeds(word.origin)))
+        }))
     }
 
     /// `None` while no spam has been confirmed.

@@ -7,6 +7,7 @@ mod fingerprint;
 mod history;
 mod knowledge;
 pub mod starter;
+mod stop_words;
 mod train;
 
 pub use classifier::Opinion;

@@ -12,6 +12,7 @@ mod html;
 mod identity;
 mod input;
 mod link;
+mod list;
 mod received;
 mod route;
 mod style;

@@ -38,6 +38,11 @@ impl Word {
     pub fn span(&self) -> Range<usize> {
         self.start as usize..self.end as usize
     }
+
+    /// It is one character of a script that has no spaces. `text` is what it was found in.
+    pub fn is_unspaced(&self, text: &str) -> bool {
+        text[self.span()].starts_with(is_unspaced)
+    }
 }
 
 pub fn is_invisible(c: char) -> bool {

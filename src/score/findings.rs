@@ -11,6 +11,17 @@ use std::cell::OnceCell;
 
 const NO_BODY: &str = "only the headers were given";
 
+/// The first of each wording.
+pub fn without_repeats(found: impl IntoIterator<Item = Evidence>) -> Vec<Evidence> {
+    let mut distinct: Vec<Evidence> = Vec::new();
+    for evidence in found {
+        if distinct.iter().all(|seen| seen.text != evidence.text) {
+            distinct.push(evidence);
+        }
+    }
+    distinct
+}
+
 pub struct Findings<'a> {
     set: &'a RuleSet,
     input: &'a Input<'a>,
@@ -44,8 +55,10 @@ impl<'a> Findings<'a> {
                 Test::Phrases { .. } | Test::Pattern(..) | Test::Meta(_)
             );
             let lacks_body = rule.needs_body && !self.has_body;
+            let fires = |other| matches!(self.get(other), Outcome::Hit { .. });
             // What the subject alone shows still counts.
             match (reads_words || !lacks_body).then(|| self.run(index)) {
+                Some(Outcome::Hit { .. }) if rule.unless.is_some_and(fires) => Outcome::Clear,
                 Some(outcome) if !lacks_body || outcome != Outcome::Clear => outcome,
                 _ => Outcome::NotChecked(NO_BODY.into()),
             }
@@ -85,16 +98,8 @@ impl<'a> Findings<'a> {
             Some(false) => Outcome::Clear,
             None => Outcome::NotChecked(reason.cloned().unwrap_or_default()),
             Some(true) => {
-                let mut evidence: Vec<Evidence> = Vec::new();
-                for found in expression
-                    .causes(&mut count)
-                    .into_iter()
-                    .flat_map(|cause| self.get(cause).evidence())
-                {
-                    if !evidence.contains(found) {
-                        evidence.push(found.clone());
-                    }
-                }
+                let causes = expression.causes(&mut count).into_iter();
+                let mut evidence = without_repeats(causes.flat_map(|cause| self.cited(cause)));
                 if evidence.is_empty() {
                     evidence.push(Evidence::new(
                         Place::Headers,
@@ -103,6 +108,16 @@ impl<'a> Findings<'a> {
                 }
                 evidence.into_iter().collect()
             }
+        }
+    }
+
+    /// A rule's part in the evidence of a meta rule.
+    fn cited(&self, index: usize) -> Vec<Evidence> {
+        let evidence = self.get(index).evidence();
+        match (self.set.rules[index].about.cite.as_deref(), evidence) {
+            (Some(""), _) => Vec::new(),
+            (Some(text), [first, ..]) => vec![first.clone().saying(text)],
+            _ => evidence.to_vec(),
         }
     }
 

@@ -125,7 +125,7 @@ impl Profile {
                             rule: rule.about.clone(),
                             weight,
                             strength,
-                            evidence,
+                            evidence: findings::without_repeats(evidence),
                         });
                     }
                 }

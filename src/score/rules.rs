@@ -25,6 +25,8 @@ pub struct About {
     /// The name of `advice` in `rules/advice.toml`, which tells what kind of rule this is.
     pub advice_key: Option<String>,
     pub stand_in: Option<String>,
+    /// What a meta rule shows for it, in place of its own evidence.
+    pub cite: Option<String>,
 }
 
 impl About {
@@ -56,6 +58,8 @@ pub enum Test {
 pub struct Rule {
     pub about: Arc<About>,
     pub test: Test,
+    /// A rule whose firing clears this one.
+    pub unless: Option<usize>,
     /// A rule without one only serves meta rules.
     pub weight: Option<f64>,
     pub needs_body: bool,
@@ -128,6 +132,7 @@ impl RuleSet {
                 let (offset, name) = (name.span().start, name.into_inner());
                 let mistake = |fault| source.mistake(offset, format!("in {name}, {fault}"));
                 let test = self.compile(&name, &mut spec, earlier, !source.is_built_in());
+                let unless = spec.unless.map(|other| self.index_of(&other));
                 let advice_key = spec.advice.clone();
                 let advice = spec.advice.map(|key| match self.advice.get(&key) {
                     Some(advice) => Ok(advice.clone()),
@@ -136,12 +141,14 @@ impl RuleSet {
                 });
                 self.rules.push(Rule {
                     test: test.map_err(mistake)?,
+                    unless: unless.transpose().map_err(mistake)?,
                     about: Arc::new(About {
                         advice: advice.transpose().map_err(mistake)?,
                         advice_key,
                         name,
                         meaning: spec.meaning,
                         stand_in: spec.stand_in,
+                        cite: spec.cite,
                     }),
                     weight: spec.weight,
                     needs_body: layer.needs_body,
@@ -176,6 +183,7 @@ impl RuleSet {
                 self.rules.push(Rule {
                     about: About::named(&rule.name),
                     test: Test::Installed(index),
+                    unless: None,
                     weight: Some(weight),
                     needs_body: false,
                 });
@@ -266,11 +274,14 @@ impl RuleSet {
 
     /// The rules whose outcomes this one needs.
     pub fn parts(&self, index: usize) -> Vec<usize> {
-        match &self.rules[index].test {
+        let rule = &self.rules[index];
+        let mut parts = match &rule.test {
             Test::Meta(expression) => expression.rules(),
             Test::Same(other) => vec![*other],
             _ => Vec::new(),
-        }
+        };
+        parts.extend(rule.unless);
+        parts
     }
 
     fn depth(&self, index: usize, above: usize, known: &mut [Option<usize>]) -> Option<usize> {

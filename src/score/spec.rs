@@ -35,6 +35,8 @@ pub struct RuleSpec {
     pub meaning: Option<String>,
     /// A key of `rules/advice.toml`, or, in a user's file, the advice itself.
     pub advice: Option<String>,
+    /// What a meta rule shows for it, in place of its own evidence. If empty, nothing.
+    pub cite: Option<String>,
     pub phrases: Vec<String>,
     pub at_least: Option<usize>,
     /// The weight counts once for each phrase found, up to this many.
@@ -48,6 +50,8 @@ pub struct RuleSpec {
     pub ask: Vec<Subject>,
     pub codes: Vec<Code>,
     pub when: Option<String>,
+    /// A rule whose firing clears this one.
+    pub unless: Option<String>,
     /// Why the rule can never be checked here.
     pub unavailable: Option<String>,
     /// How our test differs from the gateway's own.

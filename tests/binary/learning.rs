@@ -223,32 +223,43 @@ fn known_spam_names_the_earlier_message_and_spares_a_shared_footer() {
 }
 
 #[test]
-fn the_starter_never_convicts_alone_and_can_be_switched_off() {
+fn the_starter_cites_telling_words_and_can_be_switched_off() {
     let spam = mail(
         "",
-        "Our news",
-        "click here for your free money offer, remove your email from our marketing list",
+        "Your fund",
+        "kindly reply to our business proposal, and we will send you the money for free. Kindly reply",
     );
     let with_starter = Whyspam::new(OFFLINE);
+    let explained = with_starter.explain("default", &spam);
+    let cited = rule(&explained, "STARTER_SPAM")["evidence"]
+        .to_string()
+        .to_lowercase();
+    assert_eq!(cited.matches("kindly").count(), 1);
     assert!(
-        rule(&with_starter.explain("default", &spam), "STARTER_SPAM")["weight"].as_f64()
-            <= Some(2.5)
+        !cited.contains("“your”") && !cited.contains("“we”"),
+        "{cited}"
     );
-    let talk = with_starter.explain(
-        "default",
-        mail(
-            "",
-            "Our news",
-            "but I think he wrote that the problem seems to be something else",
-        ),
+    let talk = mail(
+        "",
+        "Draft",
+        "but I think he wrote that the problem seems to be something else",
     );
+    let talk = with_starter.explain("default", talk);
     assert!(fired(&talk).contains(&"STARTER_WANTED") && !fired(&talk).contains(&"STARTER_SPAM"));
-    assert!(
-        !fired(
-            &Whyspam::new(&format!("{OFFLINE}[learn]\nstarter = false")).explain("default", &spam)
-        )
-        .contains(&"STARTER_SPAM")
-    );
+    let without = Whyspam::new(&format!("{OFFLINE}[learn]\nstarter = false"));
+    assert!(!fired(&without.explain("default", &spam)).contains(&"STARTER_SPAM"));
+}
+
+#[test]
+fn finding_nothing_is_unsure_and_a_signature_is_no_evidence() {
+    let whyspam = Whyspam::new(&format!("{OFFLINE}[learn]\nstarter = false"));
+    let signed = "Authentication-Results: mx.example.org; dkim=pass header.d=example.net\n\
+        Received: from mail.example.net (mail.example.net [203.0.113.20]) by mx.example.org; Tue, 3 Mar 2026 10:00:05 +0000\n\
+        From: Sam Sender <sam@example.net>\nTo: ada@example.org\nSubject: Two words\n\
+        Date: Tue, 3 Mar 2026 10:00:00 +0000\nMessage-ID: <1@example.net>\n\nHello\n";
+    let explained = whyspam.explain("default", signed);
+    assert!(fired(&explained).contains(&"DKIM_ALIGNED"));
+    assert_eq!(explained["local"]["band"], "unsure");
 }
 
 #[test]

@@ -146,7 +146,7 @@ pub fn store(workspace: &Workspace, checklist: &mut Checklist) {
     );
     let spam = model.labels.iter().filter(|(_, label)| label.spam).count();
     let learnt = format!("{} wanted and {spam} spam", model.labels.len() - spam);
-    if Knowledge::new(model, History::default(), &[], None).need_of_starter() > 0.0 {
+    if !Knowledge::new(model, History::default(), &[], None).is_trained() {
         let detail = format!("the filter has learnt {learnt}, too few to rely on alone");
         checklist.warn("learning", detail, "Run `whyspam learn --from-mailbox`.");
     } else {
