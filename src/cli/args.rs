@@ -91,6 +91,12 @@ pub enum Command {
         #[arg(long)]
         unfold: bool,
     },
+    /// Show what differs between two messages
+    #[command(after_help = examples! {
+        "whyspam compare arrived.eml junked.eml" "Two saved messages";
+        "whyspam compare INBOX:12 Junk:7" "Two on the server, by folder and UID";
+    })]
+    Compare(CompareArguments),
     /// Print a line for each message
     #[command(after_help = examples! {
         "whyspam scan --folder Junk" "List the folder, with UIDs";
@@ -166,6 +172,7 @@ pub enum Command {
     #[command(after_help = examples! {
         "whyspam allow add billing@example.net" "Allow an address, when SPF or DKIM proves it";
         "whyspam allow add --from newsletter.eml" "Allow whoever sent this";
+        "whyspam allow list --format gmail > filters.xml" "Write filters for Gmail to import";
     })]
     Allow(ListCommand),
     /// Keep the list of senders who are always spam
@@ -296,6 +303,19 @@ pub struct ReportArguments {
 }
 
 #[derive(Args)]
+pub struct CompareArguments {
+    /// A file, FOLDER:UID, or with --folder a UID
+    #[arg(value_name = "MESSAGE", num_args = 1..=2, required_unless_present = "uid")]
+    pub names: Vec<PathBuf>,
+    /// The folder of the account that UIDs refer to
+    #[arg(long, value_name = "NAME")]
+    pub folder: Option<String>,
+    /// Messages of that folder, such as 5,9
+    #[arg(long, value_name = "UIDS", requires = "folder", value_delimiter = ',', value_parser = uid_range)]
+    pub uid: Vec<RangeInclusive<u32>>,
+}
+
+#[derive(Args)]
 pub struct WatchArguments {
     /// Move and flag mail. Without this, only say what would be done
     #[arg(long)]
@@ -371,7 +391,20 @@ pub enum ListCommand {
         senders: Vec<Identity>,
     },
     /// Print the list
-    List,
+    List {
+        /// The form to print it in
+        #[arg(long, value_enum, default_value_t)]
+        format: ListFormat,
+    },
+}
+
+#[derive(Clone, Copy, Default, clap::ValueEnum)]
+pub enum ListFormat {
+    /// A line for each entry
+    #[default]
+    Text,
+    /// The allow list as filters for Gmail to import
+    Gmail,
 }
 
 #[derive(Args, Default)]

@@ -24,6 +24,23 @@ pub struct OpenFolder {
 }
 
 impl OpenFolder {
+    pub fn new(mut session: Session, messages: &Messages) -> Result<Self> {
+        session.recover()?.iter().for_each(output::warn);
+        let folders = session.mailbox.folders()?;
+        let folder = session.choose_folder(&folders, messages.folder.as_deref())?;
+        let mut listing = session.mailbox.list(&folder.name)?;
+        listing.caveat(&folder.name).iter().for_each(output::warn);
+        if !messages.uid.is_empty() {
+            keep_uids(&mut listing, &messages.uid, &folder.name)?;
+        }
+        Ok(Self {
+            session,
+            folder,
+            listing,
+            is_by_uid: !messages.uid.is_empty(),
+        })
+    }
+
     pub fn in_junk(&self) -> bool {
         self.folder.role == Some(Role::Junk)
     }
@@ -74,25 +91,12 @@ impl Context {
     }
 
     pub fn source(&self, messages: &Messages) -> Result<OpenFolder> {
-        let mut session = if messages.paths.is_empty() {
+        let session = if messages.paths.is_empty() {
             self.session()?
         } else {
             Session::for_files(&messages.paths)?
         };
-        session.recover()?.iter().for_each(output::warn);
-        let folders = session.mailbox.folders()?;
-        let folder = session.choose_folder(&folders, messages.folder.as_deref())?;
-        let mut listing = session.mailbox.list(&folder.name)?;
-        listing.caveat(&folder.name).iter().for_each(output::warn);
-        if !messages.uid.is_empty() {
-            keep_uids(&mut listing, &messages.uid, &folder.name)?;
-        }
-        Ok(OpenFolder {
-            session,
-            folder,
-            listing,
-            is_by_uid: !messages.uid.is_empty(),
-        })
+        OpenFolder::new(session, messages)
     }
 
     /// Messages to change, which files outside a Maildir cannot be.

@@ -4,6 +4,7 @@ mod act;
 mod args;
 mod ask;
 mod cache;
+mod compare;
 mod context;
 mod danger;
 mod doctor;
@@ -70,6 +71,7 @@ fn run(Cli { options, command }: Cli) -> Result<()> {
         Command::Doctor => doctor::run(&options),
         Command::Open { paths } => screen::open(open()?, &paths),
         Command::Explain { messages, unfold } => read::explain(&open()?, &messages, unfold),
+        Command::Compare(arguments) => compare::run(&open()?, arguments),
         Command::Scan(messages) => read::scan(&open()?, &messages),
         Command::Move {
             messages,

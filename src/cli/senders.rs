@@ -2,10 +2,13 @@
 
 use super::{
     Context,
-    args::{ListCommand, Messages},
+    args::{ListCommand, ListFormat, Messages},
     danger, output,
 };
-use crate::message::{Identity, Listed};
+use crate::{
+    delivery::gmail,
+    message::{Identity, Listed},
+};
 use anyhow::{Context as _, Result, ensure};
 use serde_json::json;
 use std::{collections::BTreeSet, path::PathBuf};
@@ -67,7 +70,25 @@ pub fn run(context: &Context, allowed: bool, command: ListCommand) -> Result<()>
                 sentence,
             )
         }),
-        ListCommand::List => {
+        ListCommand::List {
+            format: ListFormat::Gmail,
+        } => {
+            ensure!(
+                allowed,
+                "a Gmail filter cannot send mail to Spam, so only the allow list has this format"
+            );
+            let filters = gmail::filters(&store.senders()?);
+            filters.cautions.iter().for_each(output::warn);
+            match context.options.json {
+                true => {
+                    output::json(&json!({"filters": filters.xml, "cautions": filters.cautions}))
+                }
+                false => output::write(filters.xml),
+            }
+        }
+        ListCommand::List {
+            format: ListFormat::Text,
+        } => {
             let entries = store
                 .senders()?
                 .into_iter()

@@ -1,5 +1,6 @@
-//! What becomes of new mail: rules that `watch` applies, Sieve for the server, and the `stamp` filter.
+//! What becomes of new mail: rules that `watch` applies, filters for the server, and the `stamp` filter.
 
+pub mod gmail;
 mod rules;
 pub mod sieve;
 pub mod stamp;

@@ -12,6 +12,7 @@ mod lookups;
 mod overview;
 mod popup;
 mod preview;
+mod sheet;
 mod state;
 mod terminal;
 #[cfg(test)]

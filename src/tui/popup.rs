@@ -4,6 +4,7 @@ use super::{
     actions::Action,
     list::Order,
     preview::Preview,
+    sheet::Sheet,
     worker::{Purpose, ReportRequest},
 };
 use crate::{
@@ -168,6 +169,7 @@ pub enum Popup {
     /// Likewise, until it is known whether a warning is due.
     Inspecting(Rescue),
     Report(Box<Preview>),
+    Sheet(Sheet),
 }
 
 impl Popup {
@@ -200,7 +202,7 @@ impl Popup {
             Self::Filter { query, .. } => Some(query),
             Self::Password { typed, .. } => Some(typed),
             Self::Report(preview) => Some(&mut preview.options.reason),
-            Self::Question(_) | Self::Waiting | Self::Inspecting(_) => None,
+            Self::Question(_) | Self::Waiting | Self::Inspecting(_) | Self::Sheet(_) => None,
         }
     }
 }

@@ -97,6 +97,8 @@ pub struct App {
     pub overview: Option<Overview>,
     /// The messages that the open question is about.
     pub cases: Arc<[crate::report::Case]>,
+    /// One message, which waits to be compared with another.
+    pub held: Option<Arc<[crate::report::Case]>>,
     /// To be offered when nothing else is going on.
     pub relay: Option<Relay>,
     pub notice: Option<Notice>,
@@ -143,6 +145,7 @@ impl App {
             popup: None,
             overview: None,
             cases: Arc::default(),
+            held: None,
             relay: None,
             notice: None,
             size,

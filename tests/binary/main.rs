@@ -3,11 +3,13 @@
 mod accounts;
 mod bounces;
 mod cache;
+mod compare;
 mod danger;
 mod dns;
 mod doctor;
 mod faults;
 mod files;
+mod gmail_filters;
 mod histories;
 mod learning;
 mod mailbox;

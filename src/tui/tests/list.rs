@@ -159,3 +159,23 @@ fn a_fuzzed_query_and_its_opposite_share_out_the_rows() {
         is_one_term
     });
 }
+
+#[test]
+fn two_messages_are_compared_in_one_folder_or_across_two() {
+    let mut screen = Screen::new(80, 24);
+    screen.press("a C").until("Select two messages");
+    screen.press("esc g space space").until("C compare");
+    screen
+        .press("C")
+        .until("They differ in")
+        .until("more below");
+    assert!(!screen.press("end").text().contains("more below"));
+    screen.press("esc esc C").until("Holding this message");
+    screen
+        .press("c")
+        .write("inbox")
+        .press("enter")
+        .until("› INBOX");
+    let text = screen.press("C").until("What differs").text();
+    assert_eq!(text.matches("Junk").count(), 1, "{text}");
+}

@@ -65,3 +65,15 @@ fn typing_ahead_of_a_preview_runs_no_commands() {
     screen.until("Preview of the spam report");
     assert_eq!(screen.count("Junk"), junk);
 }
+
+#[test]
+fn the_allow_list_is_exported_for_gmail() {
+    let mut screen = Screen::new(80, 24);
+    let path = screen.workspace.home.data.join("gmail-filters.xml");
+    screen.press("X").until("nothing for Gmail").press("esc");
+    assert!(!path.exists());
+    screen.filter("from:billing@").press("w 1 esc X");
+    screen.until("Saved filters for 1 sender").until("forger");
+    let filters = std::fs::read_to_string(path).unwrap();
+    assert!(filters.contains("billing@example.net"));
+}

@@ -1,6 +1,6 @@
 //! Carrying out an action or a choice, whichever key or click it came from.
 
-use super::{mail, pickers, relay, report, rescue, rules};
+use super::{compare, mail, pickers, relay, report, rescue, rules};
 use crate::{
     actions::MailAction,
     report::Kind,
@@ -40,6 +40,8 @@ pub fn run(app: &mut App, action: Action) {
         Action::FalsePositive => rescue::begin(app, RescueKind::FalsePositive),
         Action::Whitelist => rescue::begin(app, RescueKind::Allow),
         Action::Block => report::begin(app, Purpose::Block),
+        Action::GmailFilters => report::ask(app, ReportRequest::GmailFilters, None),
+        Action::Compare => compare::begin(app),
         Action::Reports => report::ask(app, ReportRequest::History, None),
         Action::Undo => app.request_and_wait(Request::Undo, Vec::new()),
         Action::Open => open(app),

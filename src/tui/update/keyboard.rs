@@ -68,6 +68,8 @@ fn press_in(app: &mut App, mut popup: Popup, key: KeyEvent) {
             return report::ask(app, ReportRequest::Send(outgoing), None);
         }
         (Popup::Report(preview), _) => preview.press(key, view::dialog_room(app.size)),
+        (Popup::Sheet(_), KeyCode::Enter | KeyCode::Char('q')) => return,
+        (Popup::Sheet(sheet), code) => sheet.press(code, view::dialog_room(app.size)),
         (Popup::Filter { fault: None, .. }, KeyCode::Enter) => return,
         (
             Popup::Password {

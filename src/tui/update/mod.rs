@@ -1,6 +1,7 @@
 //! Changes the state, for each key, click or event from the worker.
 
 mod commands;
+mod compare;
 mod keyboard;
 mod mail;
 mod mouse;

@@ -42,6 +42,7 @@ fn turn_wheel(app: &mut App, at: Position, by: isize) {
         Some(Popup::Report(preview)) => {
             preview.scroll_by(by * WHEEL_LINES, view::dialog_room(app.size))
         }
+        Some(Popup::Sheet(sheet)) => sheet.scroll_by(by * WHEEL_LINES, view::dialog_room(app.size)),
         Some(_) => {}
         None if app.areas.page.contains(at) => app.scroll(Pane::Detail, by * WHEEL_LINES),
         None => app.scroll(Pane::List, by),

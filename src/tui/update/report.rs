@@ -1,14 +1,16 @@
 //! The steps of a report, and of putting senders on the allow or block list.
 
-use super::questions;
+use super::{compare, questions};
 use crate::{
     actions::Selection,
+    explain::page::{Page, Tone},
     net::Secret,
     report::Kind,
     tui::{
         actions::Action,
         popup::{Popup, Step},
         preview::Preview,
+        sheet::Sheet,
         state::{App, Notice},
         worker::{Outgoing, Purpose, ReportEvent, ReportRequest, Request},
     },
@@ -27,9 +29,10 @@ pub fn read(app: &mut App, purpose: Purpose, selection: Arc<Selection>) {
 
 pub fn ask(app: &mut App, request: ReportRequest, typed: Option<Secret>) {
     match request {
-        ReportRequest::Read(..) | ReportRequest::Prepare(..) | ReportRequest::History => {
-            app.popup = Some(Popup::Waiting)
-        }
+        ReportRequest::Read(..)
+        | ReportRequest::Prepare(..)
+        | ReportRequest::GmailFilters
+        | ReportRequest::History => app.popup = Some(Popup::Waiting),
         ReportRequest::Send(_) => app.notice = Some(Notice::Sending),
         _ => {}
     }
@@ -44,10 +47,11 @@ pub fn take_event(app: &mut App, event: Result<ReportEvent, String>) {
     let is_awaited = !matches!(event, Ok(Listed(_) | Discarded | Delivered(_)))
         && (app.popup.take_if(|popup| matches!(popup, Popup::Waiting))).is_some();
     match event {
-        Ok(Read(..) | Prepared(_) | History(_)) if !is_awaited => {}
+        Ok(Read(..) | Prepared(_) | History(_) | Exported(_)) if !is_awaited => {}
         Ok(Read(Purpose::Report(kind), cases)) => {
             ask(app, ReportRequest::Prepare(kind, cases), None)
         }
+        Ok(Read(Purpose::Compare, cases)) => compare::show(app, cases),
         Ok(Read(purpose, cases)) => {
             app.popup = Some(questions::allow_or_block(purpose, &cases));
             app.cases = cases;
@@ -69,6 +73,17 @@ pub fn take_event(app: &mut App, event: Result<ReportEvent, String>) {
         }
         Ok(History(records)) => app.popup = Some(Popup::Picker(questions::history(records))),
         Ok(Listed(text)) => app.say(text),
+        Ok(Exported(paragraphs)) => {
+            let page = move |width| {
+                let mut page = Page::new(width);
+                for paragraph in &paragraphs {
+                    page.paragraph(0, Tone::Plain, paragraph);
+                    page.gap();
+                }
+                page
+            };
+            app.popup = Some(Popup::Sheet(Sheet::new("Filters for Gmail", page)));
+        }
         Ok(Discarded) => app.say("Discarded the report."),
         Err(error) => (app.quitting, app.notice) = (false, Some(Notice::Failed(error))),
     }

@@ -200,6 +200,8 @@ fn offers(app: &App) -> Vec<(Action, &'static str)> {
             let rest = labelled(&[
                 Filter, Overview, Select, NextTab, Sort, Folders, Profile, Quit,
             ]);
+            let compare = (app.list.selected_count() == 2 || app.held.is_some())
+                .then_some((Compare, "compare"));
             let fold = match app.list.shape(app.list.cursor) {
                 Shape::Single => None,
                 Shape::Campaign { open: false, .. } => Some((Unfold, "unfold")),
@@ -208,6 +210,7 @@ fn offers(app: &App) -> Vec<(Action, &'static str)> {
             // Asking why is what a newcomer came for, so it must fit in 80 columns.
             return clear
                 .into_iter()
+                .chain(compare)
                 .chain(fold)
                 .chain([(Open, "why")])
                 .chain(labelled(on_mail))

@@ -144,6 +144,9 @@ pub fn dialog(app: &App) -> Option<Dialog> {
                 .push(Line::new(Tone::Strong, LABEL).then(input));
             dialog.lines.extend(preview.controls());
         }
+        Popup::Sheet(sheet) => {
+            (dialog.title, dialog.lines) = (sheet.title.into(), sheet.window((width, height)));
+        }
         Popup::Password { name, typed, .. } => {
             dialog.title = format!("Password for {name}");
             dialog.add_input(&"*".repeat(typed.chars().count()), width);

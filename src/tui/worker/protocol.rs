@@ -128,6 +128,7 @@ pub enum Purpose {
     Rescue,
     Allow,
     Block,
+    Compare,
 }
 
 #[derive(Clone)]
@@ -136,6 +137,7 @@ pub enum ReportRequest {
     Prepare(Kind, Arc<[Case]>),
     Send(Outgoing),
     List(Vec<Listed>),
+    GmailFilters,
     History,
     Discard(i64),
 }
@@ -156,6 +158,8 @@ pub enum ReportEvent {
     Delivered(SendResult),
     History(Vec<Record>),
     Listed(String),
+    /// Where the filters are, and the cautions.
+    Exported(Vec<String>),
     Discarded,
 }
 

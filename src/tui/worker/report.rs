@@ -5,13 +5,15 @@ use super::{
     protocol::{Event, Outgoing, Purpose, ReportEvent, ReportRequest, sentence},
 };
 use crate::{
+    delivery::gmail,
     message::Listed,
     net::Secret,
     outbox::{self, Reporter},
-    text,
+    private, text,
     workspace::Workspace,
 };
-use anyhow::Result;
+use anyhow::{Context, Result};
+use std::io::Write;
 
 /// True if the engine has something new to learn from it.
 pub fn serve(
@@ -76,6 +78,7 @@ fn answer(
             }
             ReportEvent::Delivered(result)
         }
+        ReportRequest::GmailFilters => ReportEvent::Exported(export_filters(workspace)?),
         ReportRequest::History => ReportEvent::History(reporter()?.history()?),
         ReportRequest::Discard(id) => reporter()?.discard(*id).map(|()| ReportEvent::Discarded)?,
         ReportRequest::List(entries) => ReportEvent::Listed(list_senders(workspace, entries)?),
@@ -99,4 +102,18 @@ fn list_senders(workspace: &Workspace, entries: &[Listed]) -> Result<String> {
     Ok(format!(
         "{verb} {who}. `whyspam {command} remove` takes that back."
     ))
+}
+
+fn export_filters(workspace: &Workspace) -> Result<Vec<String>> {
+    let mut filters = gmail::filters(&workspace.store()?.senders()?);
+    if filters.entries > 0 {
+        let path = workspace.home.data.join("gmail-filters.xml");
+        private::open_file(&path)
+            .and_then(|mut file| file.set_len(0).and(file.write_all(filters.xml.as_bytes())))
+            .with_context(|| format!("cannot write {}", path.display()))?;
+        let senders = text::count(filters.entries, "sender");
+        let saved = format!("Saved filters for {senders} in {}", path.display());
+        filters.cautions.insert(0, saved);
+    }
+    Ok(filters.cautions)
 }
