@@ -337,14 +337,7 @@ pub fn add_section(explanation: &Explanation, page: &mut Page) {
                 ),
             ),
         ];
-        let steps = diagnosis.remedies.iter().map(|remedy| {
-            let label = match remedy.actor {
-                Actor::You => "You",
-                Actor::Sender => "Sender",
-                Actor::Postmaster => "Postmaster",
-            };
-            (label, Some(remedy.step.clone()))
-        });
+        let steps = (diagnosis.remedies.iter()).map(|it| (it.actor.title(), Some(it.step.clone())));
         for (label, value) in facts.into_iter().chain(steps) {
             if let Some(value) = value {
                 page.add(

@@ -57,6 +57,8 @@ impl Explanation {
             "subject": message.value("Subject"),
             "date": time(message.arrived().or(message.date)),
             "summary": summary(self).join(" "),
+            "requirements": super::requirements::of(self),
+            "remedies": super::remedies::of(self),
             "fragment": self.fragment.as_ref().map(|fragment| fragment.kind),
             "bounce": self.bounce.as_ref().map(super::bounce::to_json),
             "origin_ip": message.route.origin().and_then(|hop| hop.ip),

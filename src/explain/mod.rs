@@ -10,6 +10,8 @@ pub mod page;
 pub mod probe;
 mod profile_rules;
 mod recheck;
+pub mod remedies;
+pub mod requirements;
 mod route;
 mod side_by_side;
 mod summary;

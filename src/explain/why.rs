@@ -4,7 +4,7 @@ use super::{
     Explanation, Trial,
     compare::comparison,
     page::{Line, Page, Target, Tone},
-    percent, points, signed,
+    percent, points, remedies, requirements, signed,
     summary::summary,
 };
 use crate::{
@@ -95,6 +95,7 @@ pub fn page(explanation: &Explanation, width: usize, options: &WhyOptions) -> Pa
     super::bounce::add_section(explanation, &mut page);
     if !explanation.is_rerun() {
         page.append(gateway_column(explanation, width, options));
+        add_steps(explanation, &mut page);
         return page;
     }
     if width >= SIDE_BY_SIDE_FROM && !options.in_full && !explanation.upstream.is_empty() {
@@ -108,9 +109,18 @@ pub fn page(explanation: &Explanation, width: usize, options: &WhyOptions) -> Pa
         page.gap();
         page.append(local_column(explanation, width, options));
     }
+    add_steps(explanation, &mut page);
     add_comparison(explanation, &mut page);
     add_stages(&explanation.local, &mut page);
     page
+}
+
+/// A bounce has its remedies beside each failure.
+fn add_steps(explanation: &Explanation, page: &mut Page) {
+    if explanation.bounce.is_none() {
+        remedies::add_section(&remedies::of(explanation), page);
+        requirements::add_section(&requirements::of(explanation), page);
+    }
 }
 
 fn gateway_column(explanation: &Explanation, width: usize, options: &WhyOptions) -> Page {

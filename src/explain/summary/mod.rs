@@ -1,21 +1,23 @@
 //! The few sentences that open every explanation: what the gateway said and why, our own view, and
 //! what to do. Each part is chosen as a value, and only `wording` makes sentences of them.
 
-mod cause;
-mod facts;
-mod filter;
-mod next_step;
-mod provider;
-mod view;
+pub(super) mod cause;
+pub(super) mod facts;
+pub(super) mod filter;
+pub(super) mod provider;
+pub(super) mod view;
 mod wording;
 
 #[cfg(test)]
 mod tests;
 
-use super::Explanation;
+use super::{
+    Explanation,
+    remedies::{self, Remedy},
+    requirements::{self, Requirement},
+};
 use crate::message::without_tags;
 use filter::{Figure, Filter, Stance};
-use next_step::NextStep;
 use provider::Silence;
 use view::View;
 
@@ -24,17 +26,19 @@ pub fn summary(explanation: &Explanation) -> Vec<String> {
     super::bounce::summary(explanation, usual).unwrap_or_else(usual)
 }
 
-struct Summary<'e> {
+pub(super) struct Summary<'e> {
     /// The filters that spoke and are believed. The first best explains where it was filed.
     filters: Vec<Filter<'e>>,
     /// A verdict that the sender's side may have written, where it would otherwise be missed.
     doubted: Option<Filter<'e>>,
-    silence: Option<Silence<'e>>,
+    pub silence: Option<Silence<'e>>,
     subject_tag: Option<SubjectTag<'e>>,
     in_junk: bool,
     /// `None` where there is no message to rerun.
-    view: Option<View<'e>>,
-    next_step: Option<NextStep<'e>>,
+    pub view: Option<View<'e>>,
+    pub requirements: Vec<Requirement>,
+    /// The first is the summary's next step.
+    pub remedies: Vec<Remedy>,
 }
 
 /// A spam tag in the subject, which no believed verdict bears out.
@@ -45,7 +49,7 @@ struct SubjectTag<'e> {
 }
 
 impl<'e> Summary<'e> {
-    fn of(explanation: &'e Explanation) -> Self {
+    pub fn of(explanation: &'e Explanation) -> Self {
         let spoken = (explanation.upstream.iter()).filter_map(|v| Filter::of(explanation, v));
         let (mut filters, doubted): (Vec<_>, Vec<_>) =
             spoken.partition(|filter| filter.verdict.doubt.is_none());
@@ -58,20 +62,27 @@ impl<'e> Summary<'e> {
             subject_tag: SubjectTag::of(explanation.message.subject()).filter(|_| !is_marked),
             in_junk: explanation.in_junk,
             view: explanation.is_rerun().then(|| View::of(explanation)),
-            next_step: None,
+            requirements: requirements::of(explanation),
+            remedies: Vec::new(),
             filters,
             doubted,
         };
-        summary.next_step = NextStep::choose(explanation, &summary);
+        summary.remedies = remedies::choose(explanation, &summary);
         summary
     }
 
-    fn lead(&self) -> Option<&Filter<'e>> {
+    /// It is in Junk, or a filter called it spam.
+    pub fn is_held(&self) -> bool {
+        let mut spoken = self.lead().into_iter().chain(&self.doubted);
+        self.in_junk || spoken.any(Filter::is_marked)
+    }
+
+    pub fn lead(&self) -> Option<&Filter<'e>> {
         self.filters.first()
     }
 
     /// The leading filter, unless it found nothing wrong.
-    fn accuser(&self) -> Option<&Filter<'e>> {
+    pub fn accuser(&self) -> Option<&Filter<'e>> {
         self.lead().filter(|lead| match lead.stance {
             Stance::Marked => true,
             Stance::Undecided => {

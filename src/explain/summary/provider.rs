@@ -54,10 +54,7 @@ impl<'e> Silence<'e> {
     /// `None` where one of `filters` may be the provider's own, or has marked the message.
     pub fn of(explanation: &'e Explanation, filters: &[Filter]) -> Option<Self> {
         let message = &explanation.message;
-        let trusted = || message.route.hops.iter().filter(|hop| hop.trusted);
-        let signers = (message.auth.results.iter()).filter_map(|found| found.server.as_deref());
-        let mut hosts = trusted().filter_map(|hop| hop.by.as_deref()).chain(signers);
-        let provider = hosts.find_map(facts::provider);
+        let provider = facts::receiver(message);
         let entry = message.route.entry();
         let is_foreign = |filter: &Filter| {
             let place = filter.verdict.headers.first();
@@ -102,7 +99,7 @@ fn has_unread_headers(explanation: &Explanation) -> bool {
 }
 
 impl Authentication {
-    fn of(message: &Message, is_whole: bool) -> Option<Self> {
+    pub fn of(message: &Message, is_whole: bool) -> Option<Self> {
         let is_claimed = message.route.hops.is_empty() && message.auth.results.is_empty();
         let results = match is_claimed {
             true => &message.auth.claims,
@@ -149,10 +146,6 @@ impl Authentication {
             from,
         })
     }
-
-    pub fn has(&self, method: &str, check: Check) -> bool {
-        self.checks.contains(&(method, check))
-    }
 }
 
 /// Whether the result is for the domain in From. `None` where either domain is not known.
@@ -163,13 +156,15 @@ pub fn aligns(message: &Message, found: &AuthResult) -> Option<bool> {
 }
 
 impl Check {
-    fn of(found: &AuthResult) -> Self {
+    pub fn of(found: &AuthResult) -> Self {
         match found.result.as_str() {
             "pass" => Self::Passed,
             "fail" | "hardfail" => Self::Failed,
             "softfail" => Self::SoftFailed,
             // Microsoft's guess at what a DMARC policy would have given, had there been one.
             "none" | "bestguesspass" => Self::NotSetUp,
+            // Yahoo's word for none.
+            "unknown" if found.method != "spf" => Self::NotSetUp,
             _ => Self::Inconclusive,
         }
     }

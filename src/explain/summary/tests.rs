@@ -12,7 +12,8 @@ use crate::{
 
 const RECEIVED: &str = "Received: from mail.example.org (mail.example.org [192.0.2.25])\n\
     \tby mx.example.com with ESMTPS id 1; Tue, 14 May 2024 10:00:05 +0000\n";
-const REST: &str = "From: sam@example.org\nTo: ada@example.com\nSubject: Seeds\n\nThey came.\n";
+const REST: &str = "From: sam@example.org\nTo: ada@example.com\nSubject: Seeds\n\
+    Date: Tue, 14 May 2024 10:00:00 +0000\nMessage-ID: <1@example.org>\n\nThey came.\n";
 
 fn with_engine<T>(run: impl FnOnce(&Engine) -> T) -> T {
     let (workspace, _folder) = crate::setup::demo::workspace().unwrap();
@@ -23,7 +24,7 @@ fn with_engine<T>(run: impl FnOnce(&Engine) -> T) -> T {
 fn gateways_part(explanation: &Explanation) -> String {
     let mut parts = Summary::of(explanation);
     parts.view = None;
-    parts.next_step = super::NextStep::choose(explanation, &parts);
+    parts.remedies = crate::explain::remedies::choose(explanation, &parts);
     super::wording::sentences(&parts).join(" ")
 }
 
@@ -251,6 +252,7 @@ fn assert_true_of(explanation: &Explanation) {
         !whole.contains(text::is_harmful) && text::width(&whole) < 1200,
         "{whole}"
     );
+    assert!(!parts.is_held() || !parts.remedies.is_empty(), "{whole}");
     let Some(lead) = parts.lead() else {
         assert!(explanation.gateway().is_none(), "{whole}");
         return assert!(sentences[0].contains("no spam verdict"), "{whole}");

@@ -4,12 +4,14 @@ use super::{
     SubjectTag, Summary,
     cause::{self, Cause},
     filter::{Basis, Figure, Filter, Reasons, Stance},
-    next_step::NextStep,
     provider::{Authentication, Check, FromDomain, Receiver, Silence},
     view::{self, Opinion, View},
 };
 use crate::{
-    explain::numbers::{as_printed, percent, points},
+    explain::{
+        numbers::{as_printed, percent, points},
+        requirements,
+    },
     text,
     upstream::Effect,
 };
@@ -39,12 +41,19 @@ pub fn sentences(summary: &Summary) -> Vec<String> {
     }));
     let silence = summary.silence.iter();
     all.extend(silence.filter_map(|silence| silence.authentication.as_ref().map(authentication)));
+    let is_unexplained = summary.accuser().is_none_or(|lead| lead.reasons.is_none());
+    if is_unexplained && (summary.silence.is_some() || summary.is_held()) {
+        all.extend(requirements::sentence(
+            &summary.requirements,
+            summary.is_held(),
+        ));
+    }
     all.extend(summary.subject_tag.iter().map(subject_tag));
     match &summary.view {
         Some(view) => all.extend(our_view(view, summary)),
         None => all.push("There is no message here to rerun.".into()),
     }
-    all.extend(summary.next_step.iter().map(next_step));
+    all.extend(summary.remedies.first().map(|first| first.step.clone()));
     all.iter().map(|one| text::clean(one).into()).collect()
 }
 
@@ -342,44 +351,6 @@ fn our_view(view: &View, summary: &Summary) -> Vec<String> {
         ));
     }
     all
-}
-
-fn next_step(step: &NextStep) -> String {
-    match step {
-        NextStep::Advice(advice) => advice,
-        NextStep::Caution(advice) => {
-            return format!("Unless you expected it, {}", advice.replacen("Do", "do", 1));
-        }
-        NextStep::Report(advice) => {
-            let report = ["If you did not ask for it, report it as spam."].into_iter();
-            return Vec::from_iter(report.chain(advice.as_deref())).join(" ");
-        }
-        NextStep::AllowList => {
-            "Discussion lists often break these checks; the recipient can allow the list."
-        }
-        NextStep::Forwarded(domain) => {
-            return format!(
-                "As {} signed it, a forwarder probably broke SPF; the recipient can allow the sender.",
-                name(domain)
-            );
-        }
-        NextStep::ProveFrom => "The sender should sign with DKIM under the From domain itself.",
-        NextStep::MendSpf => {
-            "Unless it was forwarded, the sender should add the sending server to their SPF record."
-        }
-        NextStep::MendSignature => {
-            "Unless a list or forwarder changed it, the sender should check their DKIM key."
-        }
-        NextStep::Sign => "The sender should sign their mail with DKIM.",
-        NextStep::LookBeyondAuthentication => {
-            "If it was junked, look to the sender's reputation, the content or the mailbox's own rules."
-        }
-        NextStep::LookAtMailbox => {
-            "If you want it, release it, and check your blocked senders, mail rules and mail program."
-        }
-        NextStep::Release => "If you want it, mark it as not spam and allow the sender.",
-    }
-    .into()
 }
 
 fn clauses(causes: &[Cause]) -> Vec<String> {

@@ -1,0 +1,283 @@
+//! What the reader, the sender and the postmaster can do, the most useful first.
+
+mod advice;
+
+pub use crate::bounce::{Actor, Remedy};
+
+use super::{
+    Explanation,
+    page::{Line, Page, Tone},
+    requirements::{self, Status, fill},
+    summary::{
+        Summary,
+        cause::Cause,
+        facts,
+        filter::Basis,
+        provider::{Authentication, FromDomain, Receiver, aligns},
+        view::Opinion,
+    },
+};
+use crate::{bounce::Bounce, message::Message, text};
+use serde::Deserialize;
+use std::sync::LazyLock;
+
+static DATA: LazyLock<Data> = LazyLock::new(|| {
+    toml::from_str(include_str!("../../../assets/remedies.toml")).expect("a valid table")
+});
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Data {
+    steps: Steps,
+    phrases: Phrases,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Steps {
+    keep: String,
+    keep_unproven: String,
+    mailbox: String,
+    forwarded: String,
+    list: String,
+    report: String,
+    danger: String,
+    verify: String,
+    bait: String,
+    bounce: String,
+    whole: String,
+    postmaster: String,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Phrases {
+    you: Vec<String>,
+    sender: Vec<String>,
+    postmaster: Vec<String>,
+    rescue: Vec<String>,
+    danger: Vec<String>,
+}
+
+/// Empty only for a whole message that nobody holds anything against.
+pub fn of(explanation: &Explanation) -> Vec<Remedy> {
+    match &explanation.bounce {
+        Some(bounce) => of_bounce(bounce, &explanation.message),
+        None => Summary::of(explanation).remedies,
+    }
+}
+
+fn of_bounce(bounce: &Bounce, message: &Message) -> Vec<Remedy> {
+    let mut plan = Plan::new(message);
+    if bounce.warnings.has_bait {
+        // Its story may be the bait, so none of its advice is passed on.
+        plan.add(Actor::You, &DATA.steps.bait);
+        return plan.remedies;
+    }
+    let failures = bounce.failures.iter();
+    plan.extend(failures.flat_map(|failure| failure.diagnosis.remedies.clone()));
+    if plan.remedies.is_empty() {
+        plan.add(Actor::You, &DATA.steps.bounce);
+    }
+    plan.remedies
+}
+
+/// The reader's safety comes first, then the gateway's cause, then the published rules, then our view.
+pub(super) fn choose(explanation: &Explanation, summary: &Summary) -> Vec<Remedy> {
+    let (message, steps) = (&explanation.message, &DATA.steps);
+    let view = summary.view.as_ref();
+    let opinion = view.map(|view| view.opinion);
+    let is_spam = opinion == Some(Opinion::Spam);
+    let is_suspect = is_spam || opinion == Some(Opinion::Either);
+    let ours = view.filter(|_| is_suspect).map_or(&[][..], |v| &v.causes);
+    let reasons = summary.accuser().and_then(|lead| lead.reasons.as_ref());
+    let reasons = reasons.filter(|reasons| reasons.basis != Basis::Possible);
+    let theirs = reasons.map_or(&[][..], |reasons| &reasons.main);
+
+    let mut plan = Plan::new(message);
+    let our_warning = warning(ours);
+    let is_called_dangerous = is_called_dangerous(summary, theirs);
+    if is_called_dangerous || is_spam && our_warning.is_some() {
+        let warning = our_warning.filter(|_| is_spam).or(warning(theirs));
+        plan.advise(warning.unwrap_or(&steps.danger), false);
+        plan.add(Actor::You, &steps.verify);
+        return plan.remedies;
+    }
+    let may_rescue = !is_spam && our_warning.is_none();
+    if may_rescue && theirs.first().is_some_and(|it| is_forwarded(message, it)) {
+        plan.add(Actor::You, &steps.forwarded);
+    }
+    // We cannot call it wanted and tell the reader to treat it as spam.
+    let contradicts =
+        |it: &&str| opinion == Some(Opinion::Wanted) && it.starts_with("Treat it as spam");
+    let their_advice = theirs.iter().filter_map(|cause| cause.advice.as_deref());
+    for advice in their_advice.filter(|it| !contradicts(it)) {
+        plan.advise(advice, our_warning.is_none());
+    }
+    if is_spam {
+        plan.add(Actor::You, &steps.report);
+    } else if let Some(warning) = our_warning {
+        let caution = format!(
+            "Unless you expected it, {}",
+            warning.replacen("Do", "do", 1)
+        );
+        plan.advise(&caution, false);
+    }
+
+    // A saved message does not show where a silent provider filed it.
+    let is_unfiled = summary.silence.as_ref().is_some_and(|silence| {
+        silence.authentication.is_some() || matches!(silence.receiver, Receiver::Provider(_))
+    });
+    let is_held = summary.is_held();
+    let may_be_held = is_held || is_unfiled || summary.accuser().is_some();
+    if may_rescue && is_held {
+        plan.rescue(explanation, summary);
+    }
+    if may_be_held {
+        plan.mend(summary, may_rescue);
+    }
+    if let Some(advice) = ours.first().and_then(|cause| cause.advice.as_deref())
+        && !advice::is_warning(advice)
+    {
+        plan.advise(advice, our_warning.is_none());
+    }
+    if may_rescue && may_be_held {
+        plan.rescue(explanation, summary);
+        plan.appeal(summary);
+    }
+    if !explanation.is_rerun() {
+        plan.add(Actor::You, &steps.whole);
+    }
+    plan.remedies
+}
+
+fn warning<'c>(causes: &'c [Cause]) -> Option<&'c str> {
+    let mut all = causes.iter().filter_map(|cause| cause.advice.as_deref());
+    all.find(|it| advice::is_warning(it))
+}
+
+/// The gateway speaks of phishing or malware, which outweighs a kinder view of ours.
+fn is_called_dangerous(summary: &Summary, theirs: &[Cause]) -> bool {
+    let accuser = summary.accuser().filter(|lead| lead.is_marked());
+    accuser.is_some_and(|lead| {
+        let names = theirs.iter().map(|cause| cause.name);
+        let mut words = names.chain(lead.verdict.label.as_deref());
+        words.any(|word| advice::has_any(word, &DATA.phrases.danger))
+    })
+}
+
+/// The commonest honest cause of a failed SPF check.
+fn is_forwarded(message: &Message, cause: &Cause) -> bool {
+    let name = cause.name.to_uppercase();
+    let blames_spf = name.contains("SPF") && name.contains("FAIL") && !name.contains("HELO");
+    let mut signatures = message.auth.of("dkim");
+    blames_spf && signatures.any(|one| one.result == "pass" && aligns(message, one) == Some(true))
+}
+
+/// Remedies in the order in which they are added, each once.
+struct Plan<'m> {
+    message: &'m Message,
+    remedies: Vec<Remedy>,
+}
+
+impl<'m> Plan<'m> {
+    fn new(message: &'m Message) -> Self {
+        Self {
+            message,
+            remedies: Vec::new(),
+        }
+    }
+
+    fn extend(&mut self, remedies: impl IntoIterator<Item = Remedy>) {
+        for remedy in remedies {
+            if !self.remedies.contains(&remedy) {
+                self.remedies.push(remedy);
+            }
+        }
+    }
+
+    fn add(&mut self, actor: Actor, template: &str) {
+        let step = fill(template, self.message);
+        self.extend([Remedy { actor, step }]);
+    }
+
+    fn advise(&mut self, advice: &str, may_rescue: bool) {
+        self.extend(advice::split(advice, may_rescue));
+    }
+
+    /// How the reader keeps such mail at this provider.
+    fn rescue(&mut self, explanation: &Explanation, summary: &Summary) {
+        let (message, steps) = (self.message, &DATA.steps);
+        if explanation.in_junk && (summary.lead()).is_some_and(|it| it.verdict.spam == Some(false))
+        {
+            return self.add(Actor::You, &steps.mailbox);
+        }
+        let own = facts::operator(message).map(|(_, provider)| &provider.steps);
+        let is_unproven = Authentication::of(message, explanation.is_rerun())
+            .is_some_and(|found| found.from != FromDomain::Proven);
+        let keep = match is_unproven {
+            true => &steps.keep_unproven,
+            false => own.and_then(|it| it.keep.as_ref()).unwrap_or(&steps.keep),
+        };
+        let condition = match summary.is_held() {
+            true => "If you want it",
+            false => "If it was junked and you want it",
+        };
+        self.add(Actor::You, &format!("{condition}, {keep}"));
+    }
+
+    /// The sender's fix for each published rule that it breaks.
+    fn mend(&mut self, summary: &Summary, may_rescue: bool) {
+        let failed = (summary.requirements.iter()).filter(|it| it.status == Status::Failed);
+        for requirement in failed {
+            if requirement.name.is_authentication() && requirements::is_discussion(self.message) {
+                if may_rescue {
+                    self.add(Actor::You, &DATA.steps.list);
+                }
+            } else if let Some(fix) = &requirement.fix {
+                let (first, rest) = fix.split_at(fix.ceil_char_boundary(1));
+                let step = format!("The sender should {}{rest}", first.to_lowercase());
+                self.extend([Remedy {
+                    actor: Actor::Sender,
+                    step,
+                }]);
+            }
+        }
+    }
+
+    /// Whom to ask when the fixes are not enough.
+    fn appeal(&mut self, summary: &Summary) {
+        let own = facts::operator(self.message).map(|(_, provider)| &provider.steps);
+        if let Some(reason) = own.and_then(|it| it.reason.as_ref()) {
+            self.add(Actor::You, reason);
+        }
+        if let Some(appeal) = own.and_then(|it| it.appeal.as_ref()) {
+            self.add(Actor::Sender, &format!("The sender can {appeal}"));
+        }
+        let postmaster = match own {
+            Some(own) => own.postmaster.as_ref(),
+            None => Some(&DATA.steps.postmaster),
+        };
+        if let Some((step, filter)) = postmaster.zip(summary.accuser()) {
+            let title = text::shorten(&filter.verdict.title, 48);
+            self.add(Actor::Postmaster, &step.replace("{filter}", &title));
+        }
+    }
+}
+
+pub fn add_section(remedies: &[Remedy], page: &mut Page) {
+    const LABEL: usize = 12;
+    if !remedies.is_empty() {
+        page.heading("What to do");
+    }
+    for Remedy { actor, step } in remedies {
+        let line = Line::new(Tone::Accent, format!("  {:<LABEL$}", actor.title()));
+        page.add(line.and(Tone::Plain, step), LABEL + 2);
+    }
+}
+
+impl Actor {
+    pub fn title(self) -> &'static str {
+        ["You", "Sender", "Postmaster"][self as usize]
+    }
+}
