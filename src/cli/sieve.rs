@@ -41,7 +41,7 @@ fn folders_of(account: Option<&Account>) -> ServerFolders {
         Some(Ok(folders)) if !folders.is_prefix_unknown() => return folders,
         Some(Ok(folders)) => (folders, "the server lists only the inbox".into()),
         Some(Err(error)) => (ServerFolders::default(), format!("{error:#}")),
-        None => (ServerFolders::default(), "no account is set up".into()),
+        None => return ServerFolders::default(),
     };
     output::warn(format!(
         "the script's folder names are unchecked: {}. If the server has names like INBOX.Spam, spell them out in \

@@ -275,11 +275,10 @@ fn without_the_server_names_stay_as_written() {
         account.replace("password_command", "#"),
         account.replace("password_command", "password_command = 'echo wrong' #"),
     ] {
-        let output = Whyspam::new(&(config + FILING)).feed(&["sieve"], "");
-        assert!(
-            output.status.success()
-                && String::from_utf8_lossy(&output.stderr).contains("unchecked")
-        );
+        let output = Whyspam::new(&(config.clone() + FILING)).feed(&["sieve"], "");
+        // With no account there is no server to have asked.
+        let warns = String::from_utf8_lossy(&output.stderr).contains("unchecked");
+        assert!(output.status.success() && warns != config.is_empty());
         let script = String::from_utf8(output.stdout).unwrap();
         assert_eq!(
             folders_in(&script),
