@@ -40,8 +40,9 @@ const NOTHING_SENT: &str = "your sent mail has not been read yet (`whyspam learn
 /// Beyond this the filter is no more often right, and would only drown the other rules.
 const MAX_MARGIN: f64 = 1.0;
 const SURE_MARGIN: f64 = 0.12;
-/// Doubt goes to the sender, since a lost message costs more than a spam let through.
-const BENEFIT_OF_DOUBT: f64 = 0.25;
+/// Doubt goes to the sender, since a lost message costs more than a spam let through. Between these the filter says nothing.
+const SPAM_ABOVE: f64 = 0.22;
+const WANTED_BELOW: f64 = 0.1;
 
 fn marked(input: &Input, spam: bool) -> Option<Evidence> {
     input
@@ -70,7 +71,7 @@ fn graded(input: &Input, opinion: &Opinion, side: f64, strength: f64) -> Outcome
 
 fn statistics(input: &Input, side: f64) -> Result<Outcome, &'static str> {
     let opinion = input.study.opinion().ok_or(UNTRAINED)?;
-    let lead = opinion.margin * side - if side > 0.0 { BENEFIT_OF_DOUBT } else { 0.0 };
+    let lead = (opinion.margin - if side > 0.0 { SPAM_ABOVE } else { WANTED_BELOW }) * side;
     let strength = lead.min(MAX_MARGIN) * input.study.knowledge.confidence();
     Ok(graded(input, opinion, side, strength))
 }
