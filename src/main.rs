@@ -19,6 +19,7 @@ mod expression;
 mod fragment;
 #[cfg(test)]
 mod fuzz;
+mod history;
 mod learn;
 mod lock;
 mod mailbox;

@@ -246,6 +246,9 @@ pub struct LearnArguments {
     /// The account as it is: Inbox, Sent and archives as wanted, Junk as spam
     #[arg(long)]
     pub from_mailbox: bool,
+    /// Delete the record of each sender's delivered and junked mail
+    #[arg(long, conflicts_with_all = ["ham", "spam", "sent", "from_mailbox"])]
+    pub forget_history: bool,
     /// Learn nothing, but print the words that the starter model would read
     #[arg(long, hide = true, requires = "ham")]
     pub list_words: bool,

@@ -23,6 +23,9 @@ pub fn run(context: &Context, arguments: &LearnArguments) -> Result<()> {
     if arguments.list_words {
         return list_words(context, &[&arguments.ham[..], &arguments.spam].concat());
     }
+    if arguments.forget_history {
+        return forget_history(context);
+    }
     let mut learnt = Learnt::default();
     if arguments.from_mailbox {
         learnt = from_mailbox(context, &mut context.session()?)?;
@@ -64,6 +67,18 @@ pub fn from_mailbox(context: &Context, session: &mut Session) -> Result<Learnt> 
     Ok(learnt)
 }
 
+fn forget_history(context: &Context) -> Result<()> {
+    let store = context.workspace.existing_store()?;
+    let count = store.map_or(Ok(0), |store| store.forget_sightings())?;
+    match context.options.json {
+        true => output::json(&serde_json::json!({"forgotten": count})),
+        false => output::say(format!(
+            "Deleted the senders' history, which held {}.",
+            text::count(count, "message")
+        )),
+    }
+}
+
 fn files(
     paths: &[PathBuf],
     spam: bool,
@@ -83,6 +98,7 @@ fn files(
                 source: LabelSource::User,
             },
             is_sent,
+            filed: None,
         },
     ))
 }

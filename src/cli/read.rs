@@ -86,6 +86,7 @@ impl Locations {
 pub fn explain(context: &Context, messages: &Messages, unfold: bool) -> Result<()> {
     let (source, printer) = (context.source(messages)?, Printer::new());
     let selection = source.selection()?;
+    let record = source.session.sender_record(&context.workspace);
     let locations = Locations::new(messages, &source);
     print_each(
         context,
@@ -94,6 +95,9 @@ pub fn explain(context: &Context, messages: &Messages, unfold: bool) -> Result<(
         |_| None,
         |engine, entry, explanation| {
             let explanation = explanation.ok()?;
+            if let Err(error) = record.annotate(explanation) {
+                output::warn(format!("{error:#}"));
+            }
             for verdict in explanation
                 .upstream
                 .iter()

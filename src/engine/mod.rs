@@ -228,6 +228,7 @@ impl Engine {
                 dns,
                 local,
                 in_junk,
+                history: Default::default(),
                 unfolded: Default::default(),
                 catalog: self.catalog.clone(),
             })

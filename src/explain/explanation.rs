@@ -5,6 +5,7 @@ use crate::{
     bounce::Bounce,
     dns::Facts,
     fragment::Fragment,
+    history::SenderHistory,
     message::{AuthResult, Message},
     score::{About, Rating, Score},
     spamassassin::Unfolded,
@@ -12,7 +13,7 @@ use crate::{
 };
 use std::{
     collections::BTreeMap,
-    sync::{Arc, Mutex},
+    sync::{Arc, Mutex, OnceLock},
 };
 
 /// Weights that the user is trying out, by rule name.
@@ -31,6 +32,8 @@ pub struct Explanation {
     pub local: Score,
     /// It lies in the Junk folder.
     pub in_junk: bool,
+    /// How it compares with its sender's other mail. Only set for a message that is shown in full.
+    pub history: OnceLock<SenderHistory>,
     /// The gateway's rules that have been opened up, by name.
     pub unfolded: Mutex<BTreeMap<String, Unfolded>>,
     pub catalog: Arc<Catalog>,

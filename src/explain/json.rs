@@ -61,6 +61,7 @@ impl Explanation {
             "remedies": super::remedies::of(self),
             "fragment": self.fragment.as_ref().map(|fragment| fragment.kind),
             "bounce": self.bounce.as_ref().map(super::bounce::to_json),
+            "history": self.history.get().map(super::history::to_json),
             "origin_ip": message.route.origin().and_then(|hop| hop.ip),
             "route": message.route.hops.iter().enumerate().map(|(index, hop)| hop_json(hop, self.dns.country_of(index))).collect::<Value>(),
             "authentication": auth.chain(message.auth.claims.iter().map(|found| auth_json(found, false))).collect::<Value>(),

@@ -4,6 +4,7 @@ mod bounce;
 mod catalog;
 mod compare;
 mod explanation;
+mod history;
 pub mod json;
 mod numbers;
 pub mod page;

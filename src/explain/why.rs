@@ -109,6 +109,7 @@ pub fn page(explanation: &Explanation, width: usize, options: &WhyOptions) -> Pa
         page.gap();
         page.append(local_column(explanation, width, options));
     }
+    super::history::add_section(explanation, &mut page);
     add_steps(explanation, &mut page);
     add_comparison(explanation, &mut page);
     add_stages(&explanation.local, &mut page);

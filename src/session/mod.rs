@@ -1,11 +1,14 @@
 //! An open mailbox with its store and cache: what both front ends read, change and learn from.
 
 mod danger;
+mod history;
 #[cfg(test)]
 mod model_test;
 mod relays;
 mod shown;
 pub mod training;
+
+pub use history::SenderRecord;
 
 use crate::{
     actions::{self, ActionResult, MailAction, Selection},

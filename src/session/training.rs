@@ -7,6 +7,7 @@ use crate::{
         Reader,
         relays::{Passage, Survey},
     },
+    history::{Fate, Sighting},
     learn::{Label, LabelSource, Lesson, SentMail},
     mailbox::{Disconnected, Entry, Folder, Listing, Mailbox, Renumbered, Role, batches, has_flag},
     message::Message,
@@ -65,6 +66,8 @@ pub struct TrainingBatch {
     pub label: Label,
     /// The user wrote them.
     pub is_sent: bool,
+    /// The account that holds them and what its provider did with them, where their folder shows that.
+    pub filed: Option<(String, Fate)>,
 }
 
 impl TrainingBatch {
@@ -103,23 +106,27 @@ impl TrainingBatch {
                         Vec::new()
                     },
                     Passage::of(message),
+                    Sighting::of(message),
                 )
             });
             studied
-                .map(|(lesson, sent, passage)| ((lesson, self.label_of(entry)), sent, passage))
+                .map(|(lesson, sent, passage, sighting)| {
+                    ((lesson, self.label_of(entry)), sent, passage, sighting)
+                })
                 .map_err(|error| format!("cannot read {}: {error:#}", entry.id))
         };
-        let (mut lessons, mut sent) = (Vec::new(), Vec::new());
+        let (mut lessons, mut sent, mut seen) = (Vec::new(), Vec::new(), Vec::new());
         let scanned = batches::each(mailbox, &self.folder, &self.listing, study, |studied| {
             tick();
             match studied {
-                Ok((lesson, mail, passage)) => {
+                Ok((lesson, mail, passage, sighting)) => {
                     if !self.is_sent {
                         learnt.survey.add(passage, !lesson.1.spam);
                     }
                     learnt.count(&lesson.0, lesson.1);
                     lessons.push(lesson);
                     sent.extend(mail);
+                    seen.extend(sighting.filter(|_| self.filed.is_some()));
                 }
                 Err(failure) => learnt.failures.push(failure),
             }
@@ -130,6 +137,12 @@ impl TrainingBatch {
         });
         learnt.changed += store.learn(&lessons, None)?;
         store.note_sent(&sent)?;
+        if let Some((account, fate)) = &self.filed {
+            store.record_sightings(account, *fate, &seen)?;
+            if scanned.is_ok() && *fate == Fate::Delivered {
+                store.note_sighted(account)?;
+            }
+        }
         scanned
     }
 }
@@ -160,6 +173,7 @@ impl Session {
                     source: LabelSource::Folder,
                 },
                 is_sent: role == Some(Role::Sent),
+                filed: Fate::of_folder(role).map(|fate| (self.key.clone(), fate)),
             })
         };
         folders.into_iter().map(batch).collect()

@@ -1,10 +1,11 @@
-//! What outlives a run, in SQLite: the journal, lessons, sender lists and reports.
+//! What outlives a run, in SQLite: the journal, lessons, sender lists, senders' histories and reports.
 
 pub mod journal;
 mod lessons;
 pub mod reports;
 mod senders;
 mod shown;
+mod sightings;
 mod watched;
 
 pub use shown::{Earlier, Shown};
@@ -21,7 +22,11 @@ use xxhash_rust::xxh3::xxh3_64;
 use crate::{lock::FileLock, private};
 
 /// Applied in order. A store's `user_version` counts those that it has had.
-const MIGRATIONS: &[&str] = &[include_str!("schema.sql"), include_str!("schema-2.sql")];
+const MIGRATIONS: &[&str] = &[
+    include_str!("schema.sql"),
+    include_str!("schema-2.sql"),
+    include_str!("schema-3.sql"),
+];
 pub const FILE_NAME: &str = "whyspam.db";
 const BUSY_TIMEOUT: Duration = Duration::from_secs(10);
 const LOCK_PATIENCE: Duration = Duration::from_secs(20);
@@ -215,6 +220,22 @@ mod tests {
         assert_eq!((item.fingerprint, item.digest), (77, None));
         assert_eq!(item.added, ["$NotJunk"]);
         assert_eq!(store.shown("a", "Junk", &item.source_id).unwrap(), None);
+    }
+
+    #[test]
+    fn stores_of_formats_1_and_2_gain_an_empty_sender_record() {
+        for format in [1, 2] {
+            let directory = tempfile::tempdir().unwrap();
+            let old = Connection::open(directory.path().join(FILE_NAME)).unwrap();
+            old.execute_batch(&MIGRATIONS[..format].concat()).unwrap();
+            old.pragma_update(None, "user_version", format).unwrap();
+            old.execute_batch("INSERT INTO settings VALUES ('theme', 'dark')")
+                .unwrap();
+            let store = Store::open(directory.path()).unwrap();
+            assert_eq!(store.setting("theme").unwrap().as_deref(), Some("dark"));
+            assert!(!store.is_sighted(None).unwrap());
+            assert_eq!(store.forget_sightings().unwrap(), 0);
+        }
     }
 
     #[test]

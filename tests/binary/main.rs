@@ -20,6 +20,7 @@ mod relays;
 mod reports;
 mod samples;
 mod screen;
+mod sender_history;
 mod servers;
 mod sieve;
 mod signatures;

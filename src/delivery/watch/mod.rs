@@ -8,6 +8,7 @@ pub use deliver::{Delivery, Step};
 use crate::{
     config::DeliveryRule,
     engine::Engine,
+    history::{Fate, Sighting},
     mailbox::{
         ChangeWaiter, Digest, Disconnected, Entry, Folder, Listing, Role, Stop, Unavailable,
         batches, without_advice,
@@ -246,6 +247,12 @@ impl<'a> Watcher<'a> {
                     )
                 })
                 .collect();
+            if let Some(fate) = Fate::of_folder(folder.role) {
+                let read =
+                    (explained.iter()).filter_map(|(.., it)| it.as_ref().ok()?.as_ref().ok());
+                let seen = Vec::from_iter(read.filter_map(|it| Sighting::of(&it.message)));
+                (self.session.store).record_sightings(&self.session.key, fate, &seen)?;
+            }
             for (entry, digest, explanation) in explained {
                 if self.waiter.stop.is_raised() {
                     return Ok(());

@@ -287,7 +287,8 @@ fn unsubscribe(message: &Message, is_whole: bool) -> Finding {
             "It has both unsubscribe headers, but no DKIM signature covers both.",
         ),
         _ => {
-            return Met.because("It has both unsubscribe headers, and a DKIM signature lists them.");
+            return Met
+                .because("It has both unsubscribe headers, and a DKIM signature lists them.");
         }
     };
     Unmet(fault).because(evidence)

@@ -4,6 +4,7 @@
 pub(super) mod cause;
 pub(super) mod facts;
 pub(super) mod filter;
+mod history;
 pub(super) mod provider;
 pub(super) mod view;
 mod wording;
@@ -34,6 +35,7 @@ pub(super) struct Summary<'e> {
     pub silence: Option<Silence<'e>>,
     subject_tag: Option<SubjectTag<'e>>,
     in_junk: bool,
+    history: Option<String>,
     /// `None` where there is no message to rerun.
     pub view: Option<View<'e>>,
     pub requirements: Vec<Requirement>,
@@ -61,6 +63,7 @@ impl<'e> Summary<'e> {
             silence: Silence::of(explanation, &filters),
             subject_tag: SubjectTag::of(explanation.message.subject()).filter(|_| !is_marked),
             in_junk: explanation.in_junk,
+            history: history::sentence(explanation),
             view: explanation.is_rerun().then(|| View::of(explanation)),
             requirements: requirements::of(explanation),
             remedies: Vec::new(),

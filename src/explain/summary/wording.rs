@@ -49,6 +49,7 @@ pub fn sentences(summary: &Summary) -> Vec<String> {
         ));
     }
     all.extend(summary.subject_tag.iter().map(subject_tag));
+    all.extend(summary.history.clone());
     match &summary.view {
         Some(view) => all.extend(our_view(view, summary)),
         None => all.push("There is no message here to rerun.".into()),

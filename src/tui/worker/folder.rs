@@ -9,12 +9,14 @@ use crate::{
     actions::changed,
     cache::Scores,
     engine::{Engine, Row},
+    history::Fate,
     mailbox::{
         Digest, Entry, Folder, Id, Listing, Renumbered, Role,
         batches::{self, Fetched},
     },
-    session::Session,
+    session::{SenderRecord, Session},
     store::{Earlier, Shown},
+    workspace::Workspace,
 };
 use anyhow::Result;
 use foldhash::{HashMap, HashSet};
@@ -28,6 +30,7 @@ const FIRST_LISTED: u32 = 200;
 
 pub struct OpenFolder {
     pub session: Session,
+    pub record: SenderRecord,
     /// What its rows are scored by.
     pub engine: Arc<Engine>,
     pub events: Events,
@@ -51,10 +54,11 @@ pub struct OpenFolder {
 }
 
 impl OpenFolder {
-    pub fn new(session: Session, engine: Engine, events: Events) -> Self {
+    pub fn new(workspace: &Workspace, session: Session, engine: Engine, events: Events) -> Self {
         engine.catalog.stop_waiting();
         show_pauses(&session, events.clone());
         Self {
+            record: session.sender_record(workspace),
             session,
             engine: engine.into(),
             events,
@@ -73,7 +77,8 @@ impl OpenFolder {
     }
 
     /// Opens the usual folder of another account.
-    pub fn switch_to(&mut self, session: Session) {
+    pub fn switch_to(&mut self, workspace: &Workspace, session: Session) {
+        self.record = session.sender_record(workspace);
         show_pauses(&session, self.events.clone());
         (self.session, self.arrivals) = (session, None);
         self.open(None);
@@ -81,6 +86,10 @@ impl OpenFolder {
 
     pub fn is_junk(&self) -> bool {
         (self.folder.iter()).any(|(folder, _)| folder.role == Some(Role::Junk))
+    }
+
+    pub fn fate(&self) -> Option<Fate> {
+        Fate::of_folder(self.folder.as_ref()?.0.role)
     }
 
     /// How many messages have yet to get a row.

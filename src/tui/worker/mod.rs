@@ -53,13 +53,13 @@ impl Worker {
         events: Sender<Event>,
     ) -> Self {
         Self {
-            workspace,
             // If it cannot be read now, `retrain` reads it again and reports the error.
             revision: session.store.learning_revision().ok(),
             retraining: None,
             surveyed: None,
             scorer: Scorer::start(Events(events.clone())),
-            folder: OpenFolder::new(session, engine, Events(events)),
+            folder: OpenFolder::new(&workspace, session, engine, Events(events)),
+            workspace,
         }
     }
 
@@ -133,7 +133,10 @@ impl Worker {
         match request {
             Request::Connect(name, password) => {
                 let (_, account) = workspace.config.account(Some(&name))?;
-                folder.switch_to(Session::for_account(workspace, account, password)?)
+                folder.switch_to(
+                    workspace,
+                    Session::for_account(workspace, account, password)?,
+                )
             }
             Request::Open(name) => folder.open(name),
             Request::Reload => folder.reload(),

@@ -6,6 +6,7 @@ use super::{
 };
 use crate::{
     engine::Row,
+    history::Sighting,
     mailbox::{Entry, Id, batches},
 };
 use anyhow::{Context, Result};
@@ -55,10 +56,13 @@ impl Scorer {
         let score = move |(entry, bytes): (Entry, Result<Vec<u8>>)| {
             let (_, digest) = batches::shown(&entry, &bytes);
             let explanation = bytes.and_then(|bytes| engine.explain_at_once(bytes, in_junk));
-            Row::new(&entry, digest, explanation.as_ref())
+            let sighting = (explanation.as_ref().ok()).and_then(|it| Sighting::of(&it.message));
+            (Row::new(&entry, digest, explanation.as_ref()), sighting)
         };
+        let (record, fate, events) = (folder.record.clone(), folder.fate(), folder.events.clone());
         let _ = self.0.send(Box::new(move || {
-            let rows: Vec<_> = fetched.into_par_iter().map(score).collect();
+            let (rows, seen): (Vec<_>, Vec<_>) = fetched.into_par_iter().map(score).unzip();
+            events.or_report(record.add(fate, &Vec::from_iter(seen.into_iter().flatten())));
             scores.inspect(|scores| scores.keep_rows(&rows));
             Event::Rows { visit, rows, left }
         }));
@@ -71,6 +75,9 @@ pub fn explain(folder: &mut OpenFolder, id: Id) {
         let (_, bytes) = fetched.pop().context("no folder is open")?;
         folder.engine.explain_at_once(bytes?, folder.is_junk())
     });
+    if let Ok(explanation) = &explained {
+        folder.events.or_report(folder.record.annotate(explanation));
+    }
     let visit = folder.visit;
     let content = (folder.start_over_if_changed(explained).map(Arc::new))
         .map_err(|error| sentence(error.context("this message cannot be read")));
@@ -93,10 +100,12 @@ pub fn look_up(folder: &mut OpenFolder, ids: Vec<Id>) {
     };
     for (entry, bytes) in fetched {
         let (engine, events) = (folder.engine.clone(), folder.events.clone());
+        let record = folder.record.clone();
         folder.engine.lookups.in_background(move || {
             let (id, digest) = batches::shown(&entry, &bytes);
             let explained = bytes.and_then(|bytes| engine.explain(bytes, in_junk));
             let found = explained.map_err(failure).map(|explanation| {
+                events.or_report(record.annotate(&explanation));
                 let row = Row::new(&entry, digest, Ok(&explanation));
                 (row.into(), explanation.into())
             });
