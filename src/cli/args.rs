@@ -138,11 +138,12 @@ pub enum Command {
         "whyspam undo" "Each run goes one action further back";
     })]
     Undo,
-    /// Report spam, phishing or a false positive, or ask for a sender to be whitelisted
+    /// Report spam, phishing or a false positive, ask for whitelisting, or write to a sender
     #[command(subcommand)]
     #[command(after_help = examples! {
         "whyspam report phishing --folder Junk --uid 7 --dry-run" "See the report, and send nothing";
         "whyspam report whitelist invoice.eml --reason 'Our supplier'" "Ask the postmaster, after a preview";
+        "whyspam report sender --folder Junk --uid 7" "Tell the sender what to fix, after a preview";
     })]
     Report(ReportCommand),
     /// Teach the statistical filter
@@ -264,6 +265,8 @@ pub enum ReportCommand {
     FalsePositive(ReportArguments),
     /// Ask the postmaster to let the senders of messages through
     Whitelist(ReportArguments),
+    /// Write to the sender of a message, to say what they should fix
+    Sender(ReportArguments),
     /// List what has been reported, and what waits in the outbox
     History,
     /// Send what waits in the outbox

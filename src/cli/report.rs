@@ -24,6 +24,7 @@ pub fn run(context: &Context, command: ReportCommand) -> Result<()> {
         ReportCommand::Phishing(arguments) => report(context, Kind::Phishing, arguments),
         ReportCommand::FalsePositive(arguments) => report(context, Kind::FalsePositive, arguments),
         ReportCommand::Whitelist(arguments) => report(context, Kind::Whitelist, arguments),
+        ReportCommand::Sender(arguments) => report(context, Kind::Sender, arguments),
         ReportCommand::History => history(context),
         ReportCommand::Retry { id } => {
             let mut reporter = reporter(context)?;
@@ -81,7 +82,7 @@ fn report(context: &Context, kind: Kind, arguments: ReportArguments) -> Result<(
     };
     let mut source = context.source(&arguments.messages)?;
     let (mut selection, in_junk) = (source.selection()?, source.in_junk());
-    if will_ask && matches!(kind, Kind::FalsePositive | Kind::Whitelist) {
+    if will_ask && !kind.is_complaint() {
         danger::confirm(
             context,
             &mut source.session,

@@ -123,9 +123,11 @@ fn route(explanation: &Explanation) -> Vec<Fact> {
 
 /// Leaves out the results that the sender could have written.
 fn authentication(explanation: &Explanation) -> Vec<Fact> {
+    // Two senders who each pass for their own domain do not differ.
+    let own = explanation.message.from.as_ref().map(|from| from.domain());
     let outcome = |result: &str, domain: Option<&str>| match domain {
-        Some(domain) => format!("{result} ({domain})"),
-        None => result.into(),
+        Some(other) if domain != own => format!("{result} for {other}"),
+        _ => result.into(),
     };
     let at_delivery = explanation.message.auth.results.iter().map(|found| {
         let value = outcome(&found.result, found.domain.as_deref());
@@ -147,7 +149,7 @@ fn gateway(explanation: &Explanation) -> Vec<Fact> {
     for verdict in explanation.upstream.iter().filter(|it| it.doubt.is_none()) {
         let title = &verdict.title;
         let word = (verdict.spam).map(|spam| if spam { "spam" } else { "not spam" });
-        let word = word.or(verdict.label.as_deref()).unwrap_or("no verdict");
+        let word = word.or(verdict.label.as_deref()).unwrap_or("ran");
         facts.push(fact(title, word));
         let figures = [
             ("score", verdict.score),
@@ -190,7 +192,8 @@ fn score(explanation: &Explanation) -> Vec<Fact> {
         fact("whyspam", &local.band().name),
         figure("whyspam score", local.rating.total, points),
     ];
-    let hits = local.hits.iter().map(|hit| Fact {
+    let weighed = local.hits.iter().filter(|hit| hit.weight != 0.0);
+    let hits = weighed.map(|hit| Fact {
         meaning: explanation.local_gloss(&hit.rule).meaning,
         ..figure(&hit.rule.name, hit.weight, signed)
     });

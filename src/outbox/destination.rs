@@ -19,6 +19,7 @@ pub fn for_kind(settings: &Destinations, kind: Kind) -> Result<Option<Destinatio
         Kind::Phishing => &settings.phishing,
         Kind::FalsePositive => &settings.false_positive,
         Kind::Whitelist => &settings.whitelist,
+        Kind::Sender => return Ok(None),
     };
     if own.is_none()
         && kind.is_complaint()

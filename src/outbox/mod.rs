@@ -14,7 +14,7 @@ use crate::{
     mailbox::Entry,
     message::MAX_MESSAGE_BYTES,
     net::{Provider, Secret},
-    report::{Case, Destination, Kind, Report, ReportEnvelope, ReportOptions},
+    report::{Case, Destination, Kind, Report, ReportEnvelope, ReportOptions, sender},
     session::{Session, key_of},
     store::reports::{Record, Reports, State},
     text,
@@ -227,6 +227,9 @@ impl<'w> Reporter<'w> {
         let mut notes = Vec::new();
         let to = match to {
             Some(address) => destination::at(&account.report, address),
+            None if kind == Kind::Sender => {
+                destination::at(&account.report, sender::address(&cases)?)
+            }
             None => destination::for_kind(&account.report, kind)?
                 .map_or_else(|| self.postmaster(from.as_ref(), &mut notes), Ok)?,
         };
@@ -348,7 +351,7 @@ impl<'w> Reporter<'w> {
                 }
             }
         }
-        if *kind != Kind::Whitelist {
+        if kind.is_verdict() {
             learn_from(self.workspace, reported, kind.is_complaint())?;
         }
         Ok(SendResult {

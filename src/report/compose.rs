@@ -1,6 +1,8 @@
 //! One report on one message: ARF (RFC 5965 and RFC 6430), or a letter with the message attached.
 
-use super::{Audience, Case, Kind, ReportEnvelope, ReportOptions, mime, redact::Redactor, wording};
+use super::{
+    Audience, Case, Kind, ReportEnvelope, ReportOptions, mime, redact::Redactor, sender, wording,
+};
 use crate::{message::Message, store::reports::Mail, text};
 use anyhow::{Result, ensure};
 use std::net::IpAddr;
@@ -43,6 +45,9 @@ impl ReportEnvelope {
                 .as_ref()
                 .map_or(text.to_owned(), |redactor| redactor.text(text))
         };
+        if self.kind == Kind::Sender {
+            return self.letter_to_sender(case, options, &hide, now);
+        }
         let mut enclosed = match &redactor {
             Some(redactor) => {
                 notes.push(Redactor::limits(message, options.headers_only));
@@ -102,6 +107,28 @@ impl ReportEnvelope {
         })
     }
 
+    fn letter_to_sender(
+        &self,
+        case: &Case,
+        options: &ReportOptions,
+        hide: &dyn Fn(&str) -> String,
+        now: i64,
+    ) -> Result<Report> {
+        let text = sender::letter(case, &options.reason, hide)?;
+        let subject = text::shorten(&hide(case.explanation.message.plain_subject()), 200);
+        let body = mime::text("text/plain; charset=utf-8", text.as_bytes());
+        Ok(Report {
+            subject: format!("{} {subject}", self.subject_prefix()),
+            notes: sender::cautions(case, &self.to.address, &text),
+            text,
+            enclosed: Vec::new(),
+            mail: Mail {
+                bytes: [self.headers(&subject, now).as_bytes(), &body].concat(),
+                seven_bit: None,
+            },
+        })
+    }
+
     fn check(&self, message: &Message, options: &ReportOptions, now: i64) -> Result<()> {
         match self.to.audience {
             Audience::Postmaster => {}
@@ -126,8 +153,9 @@ impl ReportEnvelope {
             }
             Audience::Microsoft => {
                 ensure!(
-                    self.kind != Kind::Whitelist,
-                    "a Microsoft reporting mailbox would count a whitelist request as phishing. Send it to a person"
+                    self.kind.is_verdict(),
+                    "a Microsoft reporting mailbox would count a {} as phishing. Send it to a person",
+                    self.kind.noun()
                 );
                 ensure!(
                     !options.headers_only && !options.redact,
@@ -165,13 +193,14 @@ impl ReportEnvelope {
             Kind::Spam => Some("abuse"),
             Kind::Phishing => Some("fraud"),
             Kind::FalsePositive => Some("not-spam"),
-            Kind::Whitelist => None,
+            Kind::Whitelist | Kind::Sender => None,
         }
     }
 
     fn subject_prefix(&self) -> &'static str {
         match (self.to.audience, self.kind) {
             (_, Kind::Whitelist) => "Whitelist request:",
+            (_, Kind::Sender) => "Delivery of your message:",
             (Audience::Microsoft, Kind::Spam) => "Junk:",
             (Audience::Microsoft, Kind::Phishing) => "Phishing:",
             (Audience::Microsoft, Kind::FalsePositive) => "Not junk:",

@@ -4,6 +4,7 @@ mod compose;
 mod mime;
 mod paste;
 mod redact;
+pub mod sender;
 #[cfg(test)]
 mod tests;
 mod wording;
@@ -22,6 +23,8 @@ pub enum Kind {
     Phishing,
     FalsePositive,
     Whitelist,
+    /// A letter to whoever sent the message, on what to fix.
+    Sender,
 }
 
 impl Kind {
@@ -32,6 +35,7 @@ impl Kind {
             Self::Phishing => "phishing",
             Self::FalsePositive => "false-positive",
             Self::Whitelist => "whitelist",
+            Self::Sender => "sender",
         }
     }
 
@@ -41,7 +45,13 @@ impl Kind {
             Self::Phishing => "phishing report",
             Self::FalsePositive => "false-positive report",
             Self::Whitelist => "whitelist request",
+            Self::Sender => "letter",
         }
+    }
+
+    /// Whether it says that the message is or is not spam, which the filter can learn from.
+    pub fn is_verdict(self) -> bool {
+        !matches!(self, Self::Whitelist | Self::Sender)
     }
 
     pub fn is_complaint(self) -> bool {

@@ -28,7 +28,9 @@ pub fn letter(
         Kind::FalsePositive => {
             "This message is not spam: I want it. Please train your filter on it, or review the rules below."
         }
-        Kind::Whitelist => "Please let mail from this sender through the spam filter.",
+        Kind::Whitelist | Kind::Sender => {
+            "Please let mail from this sender through the spam filter."
+        }
     };
     let quoted = |lines: Vec<String>| {
         let lines: Vec<_> = lines

@@ -46,8 +46,9 @@ actions! {
     FalsePositive "false_positive" Anywhere "f" "false positive" "False positive: release, learn, then allow and report";
     Whitelist "whitelist" Anywhere "w" "whitelist" "Whitelist: allow the sender, or ask the postmaster to";
     Block "block" Anywhere "b" "block" "Block the sender";
+    ReportSender "report_sender" Anywhere "L" "letter" "Write a letter to the sender, on what to fix";
     GmailFilters "gmail_filters" Anywhere "X" "filters" "Export the allow list as filters for Gmail";
-    Compare "compare" Anywhere "C" "compare" "Compare two selected messages, or this one with the next you pick";
+    Compare "compare" Anywhere "C" "compare" "Compare two messages: those selected, or this and another";
     Reports "reports" Anywhere "H" "reports" "Show the history of reports, and the outbox";
     Undo "undo" Anywhere "u" "undo" "Take back the last action";
     Open "open" Anywhere "enter" "open" "Go into the explanation, or show a rule's evidence";

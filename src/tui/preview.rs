@@ -3,7 +3,7 @@
 use crate::{
     explain::page::{Line, Page, Tone},
     outbox::Batch,
-    report::{Report, ReportOptions},
+    report::{Kind, Report, ReportOptions},
     text,
 };
 use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
@@ -204,8 +204,12 @@ impl Preview {
         } else {
             Line::default()
         };
+        let headers_only = match self.batch.envelope.kind {
+            Kind::Sender => Line::default(),
+            _ => option("ctrl-o", "headers only", self.options.headers_only),
+        };
         [
-            option("ctrl-o", "headers only", self.options.headers_only).then(option(
+            headers_only.then(option(
                 "ctrl-r",
                 "redact the recipient",
                 self.options.redact,

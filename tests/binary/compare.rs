@@ -35,10 +35,7 @@ fn only_what_differs_is_shown() {
             "Sending server",
             json!(["route", "203.0.113.20", "198.51.100.9"]),
         ),
-        (
-            "DKIM",
-            json!(["authentication", "pass (example.net)", null]),
-        ),
+        ("DKIM", json!(["authentication", "pass", null])),
         ("BAYES_99", json!(["gateway", null, 5.0])),
         ("click.example.com", json!(["links", null, "link"])),
     ] {

@@ -12,6 +12,7 @@ mod files;
 mod gmail_filters;
 mod histories;
 mod learning;
+mod letters;
 mod mailbox;
 mod manners;
 mod profiles;

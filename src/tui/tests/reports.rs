@@ -77,3 +77,18 @@ fn the_allow_list_is_exported_for_gmail() {
     let filters = std::fs::read_to_string(path).unwrap();
     assert!(filters.contains("billing@example.net"));
 }
+
+#[test]
+fn a_letter_to_the_sender_is_previewed_and_moves_nothing() {
+    let mut screen = Screen::new(80, 24);
+    let junk = screen.count("Junk");
+    screen
+        .filter("from:news@north")
+        .press("L")
+        .until("Preview of the letter");
+    screen
+        .until("To:      news@north")
+        .press("enter")
+        .until("in Drafts");
+    assert_eq!([screen.count("Junk"), screen.count("Drafts")], [junk, 1]);
+}

@@ -40,6 +40,7 @@ pub fn run(app: &mut App, action: Action) {
         Action::FalsePositive => rescue::begin(app, RescueKind::FalsePositive),
         Action::Whitelist => rescue::begin(app, RescueKind::Allow),
         Action::Block => report::begin(app, Purpose::Block),
+        Action::ReportSender => report::begin(app, Purpose::Report(Kind::Sender)),
         Action::GmailFilters => report::ask(app, ReportRequest::GmailFilters, None),
         Action::Compare => compare::begin(app),
         Action::Reports => report::ask(app, ReportRequest::History, None),
