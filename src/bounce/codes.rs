@@ -224,6 +224,15 @@ impl Codes {
             .get_or_init(|| Tables::read(&self.assets).unwrap_or_default())
     }
 
+    /// How to get off the block list that `words`, in lower case, name.
+    pub fn removal(&self, words: &str) -> Option<String> {
+        let list = self.tables().lists.iter().find(|it| it.says.fits(words))?;
+        Some(
+            list.removal
+                .replace("{server}", "the listed address or domain"),
+        )
+    }
+
     /// Whether a link to `host` leads to a provider's or a block list's own help.
     pub fn is_help_page(&self, host: &str) -> bool {
         let Tables {

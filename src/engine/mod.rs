@@ -230,6 +230,7 @@ impl Engine {
                 in_junk,
                 history: Default::default(),
                 unfolded: Default::default(),
+                bounce_codes: self.bounce_codes.clone(),
                 catalog: self.catalog.clone(),
             })
         })

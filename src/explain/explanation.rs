@@ -2,7 +2,7 @@
 
 use super::catalog::{Catalog, RuleKind, sets_own_weights, uses_spamassassin};
 use crate::{
-    bounce::Bounce,
+    bounce::{Bounce, Codes},
     dns::Facts,
     fragment::Fragment,
     history::SenderHistory,
@@ -37,6 +37,8 @@ pub struct Explanation {
     /// The gateway's rules that have been opened up, by name.
     pub unfolded: Mutex<BTreeMap<String, Unfolded>>,
     pub catalog: Arc<Catalog>,
+    /// They know each block list's page for removal.
+    pub bounce_codes: Arc<Codes>,
 }
 
 /// All that is known about a rule by its name.

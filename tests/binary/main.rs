@@ -19,6 +19,7 @@ mod profiles;
 mod providers;
 mod relays;
 mod reports;
+mod requirements;
 mod samples;
 mod screen;
 mod sender_history;

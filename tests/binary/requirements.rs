@@ -50,28 +50,91 @@ fn each_fault_fails_its_own_rule_and_has_a_concrete_fix() {
     let sound = bulk(SOUND);
     let others = "spf=pass smtp.mailfrom=example.com; dkim=pass header.d=example.com; dmarc=fail";
     let list = "List-Post: <mailto:bees@example.org>\nList-Id: <bees.example.org>\n";
+    let footer = "To stop receiving these, <a href=\"https://example.net/a\">click here</a>.";
     let cases = [
         (sound.clone(), "", "postmaster.google.com"),
-        (sound.replace("spf=pass", "spf=softfail"), "spf", "ip4:203.0.113.20"),
-        (sound.replace("spf=pass", "spf=none"), "spf", "\"v=spf1 ip4:203.0.113.20 ~all\""),
-        (sound.replace("spf=pass", "spf=permerror"), "spf", "ten DNS lookups"),
-        (sound.replace("dkim=pass", "dkim=fail"), "dkim", "_domainkey.example.net"),
-        (sound.replace("; dmarc=pass", ""), "dmarc", "_dmarc.example.net"),
-        (sound.replace("dmarc=pass", "dmarc=permerror"), "dmarc", "only one"),
+        (
+            sound.replace("spf=pass", "spf=softfail"),
+            "spf",
+            "ip4:203.0.113.20",
+        ),
+        (
+            sound.replace("spf=pass", "spf=none"),
+            "spf",
+            "\"v=spf1 ip4:203.0.113.20 ~all\"",
+        ),
+        (
+            sound.replace("spf=pass", "spf=permerror"),
+            "spf",
+            "ten DNS lookups",
+        ),
+        (
+            sound.replace("dkim=pass", "dkim=fail"),
+            "dkim",
+            "_domainkey.example.net",
+        ),
+        (
+            sound.replace("; dmarc=pass", ""),
+            "dmarc",
+            "_dmarc.example.net",
+        ),
+        (
+            sound.replace("dmarc=pass", "dmarc=permerror"),
+            "dmarc",
+            "only one",
+        ),
         (bulk(others), "dmarc alignment", "d=example.net"),
-        (bulk(others).replace("news@example.net", "news@gmail.com"), "dmarc alignment", "domain of their own"),
-        (sound.replace("(out.example.net [", "(["), "reverse_dns", "PTR record"),
+        (
+            bulk(others).replace("news@example.net", "news@gmail.com"),
+            "dmarc alignment",
+            "domain of their own",
+        ),
+        (
+            sound.replace("(out.example.net [", "(["),
+            "reverse_dns",
+            "PTR record",
+        ),
         (sound.replace("ESMTPS", "ESMTP"), "tls", "STARTTLS"),
-        (sound.replace("To:", "Subject: Two\nTo:"), "format", "exactly one"),
+        (
+            sound.replace("To:", "Subject: Two\nTo:"),
+            "format",
+            "exactly one",
+        ),
         (sound.replace(POST, ""), "unsubscribe", POST.trim()),
-        (sound.replace("https://example.net/", "mailto:"), "unsubscribe", "<https://example.net/"),
-        (sound.replace("h=From:List-Unsubscribe:", "h="), "unsubscribe", "h= tag"),
+        (
+            sound.replace("https://example.net/", "mailto:"),
+            "unsubscribe",
+            "<https://example.net/",
+        ),
+        (
+            sound.replace("h=From:List-Unsubscribe:", "h="),
+            "unsubscribe",
+            "h= tag",
+        ),
         // A personal note needs only one of SPF and DKIM.
         (at(GMAIL, SPF, ""), "", ""),
         (at(GMAIL, SPF, &[list, LINK].concat()), "", ""),
-        (at(GMAIL, "spf=none smtp.mailfrom=example.net", ""), "spf dkim", "d=example.net"),
+        (
+            at(GMAIL, "spf=none smtp.mailfrom=example.net", ""),
+            "spf dkim",
+            "d=example.net",
+        ),
+        (
+            at(GMAIL, SOUND, "Content-Type: text/html\n").replace("The seeds came.", footer),
+            "unsubscribe",
+            POST.trim(),
+        ),
+        (
+            at(GMAIL, SOUND, "").replace("The seeds", "I will unsubscribe. https://example.net/"),
+            "",
+            "",
+        ),
         // Yahoo asks for no TLS.
-        (at("mx.yahoo.com", SOUND, "").replace("ESMTPS", "ESMTP"), "", ""),
+        (
+            at("mx.yahoo.com", SOUND, "").replace("ESMTPS", "ESMTP"),
+            "",
+            "",
+        ),
     ];
     for (message, failed, fix) in cases {
         let answer = explain(&message);
@@ -87,19 +150,29 @@ fn the_summary_names_the_rule_and_ends_with_the_first_remedy() {
     let unsigned = at(GMAIL, &format!("{SPF}; dmarc=pass"), LINK);
     let answer = explain(&unsigned);
     let summary = answer["summary"].as_str().unwrap();
-    says(summary, "It breaks Gmail's published rules for bulk senders, if this sender is one: no DKIM");
+    says(
+        summary,
+        "It breaks Gmail's published rules for bulk senders, if this sender is one: no DKIM",
+    );
     assert!(summary.ends_with(answer["remedies"][0]["step"].as_str().unwrap()));
 
     let old = explain(&unsigned.replace("Tue, 12 May 2026", "Tue, 14 May 2019"));
     says(&old["summary"], "Today it would break");
-    says(&explain(&at(GMAIL, SOUND, ""))["summary"], "reputation and complaints show in no header");
+    says(
+        &explain(&at(GMAIL, SOUND, ""))["summary"],
+        "reputation and complaints show in no header",
+    );
 
     let whyspam = Whyspam::new(OFFLINE);
     whyspam.write("a.eml", unsigned);
     let page = whyspam.run(&["explain", "a.eml"]);
     says(&page, "What to do");
     says(&page, "✗ DKIM");
-    assert!(whyspam.json(&["scan", "a.eml"])[0].get("remedies").is_none());
+    assert!(
+        whyspam.json(&["scan", "a.eml"])[0]
+            .get("remedies")
+            .is_none()
+    );
 }
 
 #[test]
@@ -123,7 +196,10 @@ fn a_listing_has_its_page_and_a_fragment_has_a_step() {
 fn a_bounce_has_the_remedies_of_its_failures() {
     let answer = explain("550 5.1.1 <sam@example.net>: Recipient address rejected: User unknown\n");
     says(steps(&answer, "you"), "typing errors");
-    assert_eq!(answer["remedies"], answer["bounce"]["failures"][0]["remedies"]);
+    assert_eq!(
+        answer["remedies"],
+        answer["bounce"]["failures"][0]["remedies"]
+    );
 }
 
 #[test]

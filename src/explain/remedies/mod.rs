@@ -6,6 +6,7 @@ pub use crate::bounce::{Actor, Remedy};
 
 use super::{
     Explanation,
+    catalog::RuleKind,
     page::{Line, Page, Tone},
     requirements::{self, Status, fill},
     summary::{
@@ -96,14 +97,17 @@ pub(super) fn choose(explanation: &Explanation, summary: &Summary) -> Vec<Remedy
 
     let mut plan = Plan::new(message);
     let our_warning = warning(ours);
-    let is_called_dangerous = is_called_dangerous(summary, theirs);
+    let is_called_dangerous = is_called_dangerous(explanation);
     if is_called_dangerous || is_spam && our_warning.is_some() {
         let warning = our_warning.filter(|_| is_spam).or(warning(theirs));
         plan.advise(warning.unwrap_or(&steps.danger), false);
         plan.add(Actor::You, &steps.verify);
         return plan.remedies;
     }
-    let may_rescue = !is_spam && our_warning.is_none();
+    // Only a clear view of our own outweighs the gateway's warning.
+    let is_warned =
+        our_warning.is_some() || warning(theirs).is_some() && opinion != Some(Opinion::Wanted);
+    let may_rescue = !is_spam && !is_warned;
     if may_rescue && theirs.first().is_some_and(|it| is_forwarded(message, it)) {
         plan.add(Actor::You, &steps.forwarded);
     }
@@ -112,8 +116,9 @@ pub(super) fn choose(explanation: &Explanation, summary: &Summary) -> Vec<Remedy
         |it: &&str| opinion == Some(Opinion::Wanted) && it.starts_with("Treat it as spam");
     let their_advice = theirs.iter().filter_map(|cause| cause.advice.as_deref());
     for advice in their_advice.filter(|it| !contradicts(it)) {
-        plan.advise(advice, our_warning.is_none());
+        plan.advise(advice, !is_warned);
     }
+    plan.extend(theirs.iter().filter_map(|it| delisting(explanation, it)));
     if is_spam {
         plan.add(Actor::You, &steps.report);
     } else if let Some(warning) = our_warning {
@@ -130,7 +135,10 @@ pub(super) fn choose(explanation: &Explanation, summary: &Summary) -> Vec<Remedy
     });
     let is_held = summary.is_held();
     let may_be_held = is_held || is_unfiled || summary.accuser().is_some();
-    if may_rescue && is_held {
+    // A rule that did not yet exist is a poor lead.
+    let has_lead = (summary.requirements.iter())
+        .any(|it| it.status == Status::Failed && (!it.is_newer || it.name.is_authentication()));
+    if may_rescue && (is_held || may_be_held && !has_lead) {
         plan.rescue(explanation, summary);
     }
     if may_be_held {
@@ -139,8 +147,9 @@ pub(super) fn choose(explanation: &Explanation, summary: &Summary) -> Vec<Remedy
     if let Some(advice) = ours.first().and_then(|cause| cause.advice.as_deref())
         && !advice::is_warning(advice)
     {
-        plan.advise(advice, our_warning.is_none());
+        plan.advise(advice, !is_warned);
     }
+    plan.extend(ours.iter().filter_map(|it| delisting(explanation, it)));
     if may_rescue && may_be_held {
         plan.rescue(explanation, summary);
         plan.appeal(summary);
@@ -157,12 +166,32 @@ fn warning<'c>(causes: &'c [Cause]) -> Option<&'c str> {
 }
 
 /// The gateway speaks of phishing or malware, which outweighs a kinder view of ours.
-fn is_called_dangerous(summary: &Summary, theirs: &[Cause]) -> bool {
-    let accuser = summary.accuser().filter(|lead| lead.is_marked());
-    accuser.is_some_and(|lead| {
-        let names = theirs.iter().map(|cause| cause.name);
-        let mut words = names.chain(lead.verdict.label.as_deref());
+fn is_called_dangerous(explanation: &Explanation) -> bool {
+    let mut marked = (explanation.upstream.iter()).filter(|it| it.spam == Some(true));
+    marked.any(|verdict| {
+        let counted = verdict.rules.iter().filter(|rule| {
+            let is_against = explanation.description(verdict, rule).kind != RuleKind::Good;
+            is_against
+                && explanation
+                    .weight(verdict, rule)
+                    .is_none_or(|weight| weight >= 1.0)
+        });
+        let mut words = (counted.map(|rule| &rule.name)).chain(&verdict.label);
         words.any(|word| advice::has_any(word, &DATA.phrases.danger))
+    })
+}
+
+/// The page of the block list that a rule asked, where its advice is to seek removal.
+fn delisting(explanation: &Explanation, cause: &Cause) -> Option<Remedy> {
+    cause.advice.as_ref().filter(|it| it.contains("remov"))?;
+    let words = format!(
+        "{} {}",
+        cause.name.replace('_', " "),
+        cause.meaning.as_ref()?
+    );
+    Some(Remedy {
+        actor: Actor::Sender,
+        step: explanation.bounce_codes.removal(&words.to_lowercase())?,
     })
 }
 
@@ -229,6 +258,8 @@ impl<'m> Plan<'m> {
     /// The sender's fix for each published rule that it breaks.
     fn mend(&mut self, summary: &Summary, may_rescue: bool) {
         let failed = (summary.requirements.iter()).filter(|it| it.status == Status::Failed);
+        let mut failed: Vec<_> = failed.collect();
+        failed.sort_by_key(|it| (!it.name.is_authentication(), it.is_for_bulk));
         for requirement in failed {
             if requirement.name.is_authentication() && requirements::is_discussion(self.message) {
                 if may_rescue {

@@ -9,7 +9,10 @@ use super::{
     Explanation,
     summary::facts::{self, Rules},
 };
-use crate::{message::Message, text};
+use crate::{
+    message::{Link, Message},
+    text,
+};
 use findings::{Finding, Outcome};
 use serde::{Deserialize, Serialize};
 use std::{collections::BTreeMap, sync::LazyLock};
@@ -21,6 +24,7 @@ static TEXTS: LazyLock<Texts> = LazyLock::new(|| {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Texts {
+    leaving: Vec<String>,
     asks: BTreeMap<Name, String>,
     fault: BTreeMap<String, Fault>,
 }
@@ -197,14 +201,21 @@ pub fn is_discussion(message: &Message) -> bool {
 
 /// Only a hint that the sender is large. Feedback-ID is none: some providers put it on all mail.
 pub fn is_mailing(message: &Message) -> bool {
+    const LEAD_IN_BYTES: usize = 100;
     let has = |name| message.header(name).is_some();
     let is_passed_on = has("In-Reply-To") || has("References");
-    let offers_to_leave = || {
-        let body = &message.body;
-        let mut words = (body.links.iter())
-            .flat_map(|link| [Some(link.url.as_str()), body.text.get(link.span.clone())]);
-        words.any(|text| text.is_some_and(|text| text.to_lowercase().contains("unsubscribe")))
+    let offers_to_leave = |link: &Link| {
+        let (text, span) = (&message.body.text, &link.span);
+        // "Click here" takes its meaning from the words before it.
+        let is_bare = text.get(span.clone()).is_none_or(|it| it.contains("://"));
+        let start = text.floor_char_boundary(span.start.saturating_sub(LEAD_IN_BYTES));
+        let words = text.get(start..span.end).filter(|_| !is_bare);
+        let words = format!("{} {}", words.unwrap_or_default(), link.url).to_lowercase();
+        TEXTS.leaving.iter().any(|phrase| words.contains(phrase))
     };
+    let mut last_links = message.body.links.iter().rev().take(20);
     !is_discussion(message)
-        && (has("List-Unsubscribe") || has("List-Id") || !is_passed_on && offers_to_leave())
+        && (has("List-Unsubscribe")
+            || has("List-Id")
+            || !is_passed_on && last_links.any(offers_to_leave))
 }
