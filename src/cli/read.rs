@@ -93,33 +93,45 @@ pub fn explain(context: &Context, messages: &Messages, unfold: bool) -> Result<(
         source,
         Some(&selection),
         |_| None,
-        |engine, entry, explanation| {
-            let explanation = explanation.ok()?;
-            if let Err(error) = record.annotate(explanation) {
+        |engine, bytes, in_junk| {
+            let explanation =
+                engine.with_enclosed(engine.explain(bytes, in_junk)?, Engine::explain);
+            if let Err(error) = record.annotate(&explanation) {
                 output::warn(format!("{error:#}"));
             }
-            for verdict in explanation
-                .upstream
-                .iter()
-                .filter(|verdict| unfold && uses_spamassassin(&verdict.system))
-            {
-                engine.unfold(
-                    explanation,
-                    &verdict
-                        .rules
-                        .iter()
-                        .map(|rule| rule.name.as_str())
-                        .collect::<Vec<_>>(),
-                );
+            if unfold {
+                unfold_all(engine, &explanation);
             }
+            Ok(explanation)
+        },
+        |entry, explanation| {
+            let explanation = explanation.ok()?;
             Some(match context.options.json {
                 true => locations.json_line(&entry.id, explanation.to_json()),
                 false => {
-                    printer.page(&whole_page(&entry.id, explanation, printer.prose_width())) + "\n"
+                    printer.page(&whole_page(
+                        &entry.id.to_string(),
+                        explanation,
+                        printer.prose_width(),
+                    )) + "\n"
                 }
             })
         },
     )
+}
+
+fn unfold_all(engine: &Engine, explanation: &Explanation) {
+    let verdicts = explanation
+        .upstream
+        .iter()
+        .filter(|_| explanation.is_rerun());
+    for verdict in verdicts.filter(|verdict| uses_spamassassin(&verdict.system)) {
+        let names: Vec<_> = verdict.rules.iter().map(|rule| &*rule.name).collect();
+        engine.unfold(explanation, &names);
+    }
+    for enclosed in &explanation.enclosed {
+        unfold_all(engine, &enclosed.explanation);
+    }
 }
 
 pub fn scan(context: &Context, messages: &Messages) -> Result<()> {
@@ -157,24 +169,31 @@ pub fn scan(context: &Context, messages: &Messages) -> Result<()> {
     let layout = (!context.options.json)
         .then(|| format!("{printer:?} {id_width} {}", text::local_time(0, "%Q %z")));
     let cached = |scores: Scores| scores.lines(layout.as_deref());
-    print_each(context, source, None, cached, |_, entry, explanation| {
-        // A stored message that cannot be read is still listed, so that it can be acted on.
-        if explanation.is_err() && locations.folder.is_none() {
-            return None;
-        }
-        if context.options.json {
-            return Some(locations.json_line(&entry.id, json::Brief::new(explanation)));
-        }
-        let id = id_text(&entry.id);
-        let tail =
-            &id[id.ceil_char_boundary(id.len().saturating_sub(id_width.saturating_sub(1)))..];
-        Some(
-            printer.line(
-                &Line::new(Tone::Dim, text::fit(tail, id_width))
-                    .then(Row::new(entry, None, explanation).line(row_width)),
-            ),
-        )
-    })
+    print_each(
+        context,
+        source,
+        None,
+        cached,
+        Engine::explain,
+        |entry, explanation| {
+            // A stored message that cannot be read is still listed, so that it can be acted on.
+            if explanation.is_err() && locations.folder.is_none() {
+                return None;
+            }
+            if context.options.json {
+                return Some(locations.json_line(&entry.id, json::Brief::new(explanation)));
+            }
+            let id = id_text(&entry.id);
+            let tail =
+                &id[id.ceil_char_boundary(id.len().saturating_sub(id_width.saturating_sub(1)))..];
+            Some(
+                printer.line(
+                    &Line::new(Tone::Dim, text::fit(tail, id_width))
+                        .then(Row::new(entry, None, explanation).line(row_width)),
+                ),
+            )
+        },
+    )
 }
 
 fn id_text(id: &Id) -> String {
@@ -197,7 +216,8 @@ fn print_each(
     mut source: OpenFolder,
     held_to: Option<&Selection>,
     cached: impl FnOnce(Scores) -> Option<ScanLines>,
-    render: impl Fn(&Engine, &Entry, Result<&Explanation, &anyhow::Error>) -> Option<String> + Sync,
+    explain: impl Fn(&Engine, Vec<u8>, bool) -> Result<Explanation> + Sync,
+    render: impl Fn(&Entry, Result<&Explanation, &anyhow::Error>) -> Option<String> + Sync,
 ) -> Result<()> {
     let (engine, in_junk, total) = (
         (context.engine()?).taking_pastes(source.session.mailbox.is_read_only()),
@@ -217,10 +237,10 @@ fn print_each(
     };
     let work = |entry: &Entry, bytes: Result<Vec<u8>>| {
         let shown = batches::shown(entry, &bytes);
-        let explanation = bytes.and_then(|bytes| engine.explain(bytes, in_junk));
+        let explanation = bytes.and_then(|bytes| explain(&engine, bytes, in_junk));
         Printed {
             shown,
-            text: render(&engine, entry, explanation.as_ref()),
+            text: render(entry, explanation.as_ref()),
             failure: (explanation.err())
                 .map(|error| format!("cannot read {}: {error:#}", entry.id)),
         }
@@ -286,7 +306,7 @@ fn print_each(
     last.map_or(Ok(()), |failure| Err(anyhow::Error::msg(failure)))
 }
 
-fn whole_page(id: &Id, explanation: &Explanation, width: usize) -> Page {
+fn whole_page(title: &str, explanation: &Explanation, width: usize) -> Page {
     let (message, mut page) = (&explanation.message, Page::new(width));
     let section = |page: &mut Page, title: &str| {
         page.gap();
@@ -298,8 +318,9 @@ fn whole_page(id: &Id, explanation: &Explanation, width: usize) -> Page {
             3,
         );
     };
-    section(&mut page, &id.to_string());
-    for name in ["From", "Subject"] {
+    section(&mut page, title);
+    let is_given = |name: &&str| explanation.is_rerun() || message.header(name).is_some();
+    for name in ["From", "Subject"].into_iter().filter(is_given) {
         page.add(
             Line::new(Tone::Dim, text::fit(name, 9)).and(
                 Tone::Plain,
@@ -316,14 +337,32 @@ fn whole_page(id: &Id, explanation: &Explanation, width: usize) -> Page {
             ..WhyOptions::default()
         },
     ));
+    let is_rerun = explanation.is_rerun();
     let tabs = [
-        ("Route", explanation.route_page(width, &[])),
-        ("Links & files", explanation.links_page(width, &[])),
-        ("Headers", explanation.headers_page(width, &[])),
+        (
+            "Route",
+            explanation.route_page(width, &[]),
+            is_rerun || !message.route.hops.is_empty(),
+        ),
+        (
+            "Links & files",
+            explanation.links_page(width, &[]),
+            is_rerun,
+        ),
+        (
+            "Headers",
+            explanation.headers_page(width, &[]),
+            !message.headers.is_empty(),
+        ),
     ];
-    for (title, tab) in tabs {
+    for (title, tab, _) in tabs.into_iter().filter(|(.., has_content)| *has_content) {
         section(&mut page, title);
         page.append(tab);
+    }
+    for (enclosed, number) in explanation.enclosed.iter().zip(1..) {
+        page.gap();
+        let title = format!("{title}, enclosed message {number}");
+        page.append(whole_page(&title, &enclosed.explanation, width));
     }
     page
 }

@@ -3,6 +3,7 @@
 pub mod cache_key;
 pub mod clamd;
 pub mod danger;
+mod enclosed;
 mod lookups;
 #[cfg(test)]
 mod properties;
@@ -19,9 +20,10 @@ use crate::{
     checks::{Input, Sender, TrustLists},
     dns::Facts,
     explain::{Catalog, Explanation},
+    fragment::Gaps,
     learn::{History, Knowledge, Study},
     message::{Listed, Message},
-    score::{Profile, Score},
+    score::{NotChecked, Profile, Score, StageOutcome},
     spamassassin::{Conditions, Run, Unfolded},
     upstream::{self, SiteHeader},
     workspace::Workspace,
@@ -197,7 +199,9 @@ impl Engine {
     ) -> Result<Explanation> {
         catch_panic(|| {
             let (mut message, fragment) = match self.takes_pastes {
-                true => self.reader.parse_paste(bytes)?,
+                true => self.reader.parse_paste(bytes, &|system, name| {
+                    self.catalog.rule(system, name).is_some()
+                })?,
                 false => (self.reader.parse(bytes)?, None),
             };
             let dns = match fragment {
@@ -205,14 +209,19 @@ impl Engine {
                 None => facts(&self.lookups, &message),
             };
             message.limits.extend_from_slice(&dns.limits);
-            let local = match fragment {
+            let mut local = match fragment {
                 Some(_) => self.no_score(),
                 None => self.profile.score(&Input {
                     virus: self.virus_in(&message),
                     ..self.input(&message, &dns)
                 }),
             };
-            let upstream = upstream::read(&message, &self.site_headers);
+            let mut upstream = upstream::read(&message, &self.site_headers);
+            if let Some(fragment) = &fragment {
+                fragment.complete(&mut upstream);
+            } else if let Some(gaps) = self.takes_pastes.then(|| Gaps::of(&message)).flatten() {
+                excuse(&mut local, &gaps);
+            }
             let bounce = match fragment {
                 Some(_) => Bounce::of_text(&message.body.text, &self.bounce_codes),
                 None => Bounce::of_message(&message, local.is_spam(), &self.bounce_codes),
@@ -229,10 +238,53 @@ impl Engine {
                 local,
                 in_junk,
                 history: Default::default(),
+                enclosed: Vec::new(),
                 unfolded: Default::default(),
                 bounce_codes: self.bounce_codes.clone(),
                 catalog: self.catalog.clone(),
             })
         })
     }
+}
+
+/// Turns the hits that blame a gap in the paste into checks that could not be made.
+fn excuse(score: &mut Score, gaps: &Gaps) {
+    let profile = score.profile.clone();
+    for mut hit in std::mem::take(&mut score.hits) {
+        let mut reason = None;
+        if hit.weight >= 0.0 {
+            hit.evidence.retain(|evidence| {
+                gaps.excuse(evidence)
+                    .map(|found| reason = Some(found))
+                    .is_none()
+            });
+        }
+        // A combination of signs still stands on two others.
+        let Some(reason) = reason.filter(|_| hit.evidence.len() < 2) else {
+            score.hits.push(hit);
+            continue;
+        };
+        let own = profile.stage_of(|name| name == hit.rule.name);
+        for (stage, outcome) in &mut score.stages {
+            if let StageOutcome::Ran {
+                hits: hits @ 1..,
+                not_checked,
+                ..
+            } = outcome
+                && Some(&**stage) == own
+            {
+                (*hits, *not_checked) = (*hits - 1, *not_checked + 1);
+            }
+        }
+        score.not_checked.push(NotChecked {
+            rule: hit.rule,
+            reason: reason.into(),
+        });
+    }
+    score.rating = profile.rate(
+        score
+            .hits
+            .iter()
+            .map(|hit| (hit.rule.name.as_str(), hit.weight)),
+    );
 }

@@ -62,7 +62,16 @@ fn fuzzed_mail_does_so_under_spamassassins_rules_too() {
 
 #[test]
 fn fuzzed_mail_is_shown_within_the_width_and_without_harmful_characters() {
-    check(&PROFILES, 150, |_, bytes, explanation| {
+    check(&PROFILES, 150, |engine, bytes, explanation| {
+        let pasted = (engine.clone().taking_pastes(true)).explain(bytes.into(), false);
+        let explanation = engine.with_enclosed(
+            if bytes.len() % 2 == 0 {
+                explanation
+            } else {
+                pasted.unwrap()
+            },
+            Engine::explain,
+        );
         let width = 20 + bytes.len() % 140;
         let evidence = explanation.local.hits.iter().flat_map(|hit| &hit.evidence);
         let marks: Vec<_> = evidence.map(|evidence| evidence.place.clone()).collect();

@@ -2,7 +2,7 @@
 
 use super::relays::withhold_credit;
 use crate::{
-    fragment::{self, Fragment},
+    fragment::{self, Fragment, KnowsRule},
     message::{Message, Trust},
     workspace::{
         Workspace, corrections,
@@ -63,9 +63,24 @@ impl Reader {
     }
 
     /// For a file, which may hold less than a message.
-    pub fn parse_paste(&self, bytes: Vec<u8>) -> Result<(Message, Option<Fragment>)> {
-        let (message, fragment) = catch_panic(|| fragment::read(bytes, &self.trust))?;
+    pub fn parse_paste(
+        &self,
+        bytes: Vec<u8>,
+        knows: KnowsRule,
+    ) -> Result<(Message, Option<Fragment>)> {
+        let (message, fragment) = catch_panic(|| fragment::read(bytes, &self.trust, knows))?;
         Ok((withhold_credit(message, &self.relays), fragment))
+    }
+
+    /// The message in a file, for those who have no use for a fragment.
+    pub fn whole(&self, bytes: Vec<u8>) -> Result<Message> {
+        match self.parse_paste(bytes, &|_, _| false)? {
+            (message, None) => Ok(message),
+            (_, Some(fragment)) => Err(anyhow!(
+                "it is only {}, and a whole message is needed",
+                fragment.kind
+            )),
+        }
     }
 
     /// What `study` makes of a message that may not have been fetched.
@@ -74,7 +89,12 @@ impl Reader {
         bytes: Result<Vec<u8>>,
         study: impl FnOnce(&Message) -> T,
     ) -> Result<T> {
-        let message = self.parse(bytes?)?;
+        Self::study(bytes.and_then(|bytes| self.parse(bytes)), study)
+    }
+
+    /// The same for one that has been parsed, or could not be.
+    pub fn study<T>(message: Result<Message>, study: impl FnOnce(&Message) -> T) -> Result<T> {
+        let message = message?;
         catch_panic(|| Ok(study(&message)))
     }
 }

@@ -140,7 +140,7 @@ impl Row {
                 .collect::<Vec<_>>()
                 .join(" "),
         });
-        self.awaits_dns = explanation.is_rerun() && explanation.dns.are_pending();
+        self.awaits_dns = explanation.awaits_dns();
         self.rating = explanation.is_rerun().then_some(explanation.local.rating);
         let hits = explanation.local.hits.iter();
         self.hits = hits

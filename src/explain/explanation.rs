@@ -34,6 +34,8 @@ pub struct Explanation {
     pub in_junk: bool,
     /// How it compares with its sender's other mail. Only set for a message that is shown in full.
     pub history: OnceLock<SenderHistory>,
+    /// The messages that it carries. Empty until the engine is asked for them.
+    pub enclosed: Vec<super::Enclosed>,
     /// The gateway's rules that have been opened up, by name.
     pub unfolded: Mutex<BTreeMap<String, Unfolded>>,
     pub catalog: Arc<Catalog>,
@@ -54,6 +56,11 @@ impl Explanation {
     /// False when there is no message to score, so that whyspam has no view of its own.
     pub fn is_rerun(&self) -> bool {
         self.fragment.is_none()
+    }
+
+    /// Its score still lacks the DNS part.
+    pub fn awaits_dns(&self) -> bool {
+        self.is_rerun() && self.dns.are_pending()
     }
 
     /// The verdict of the user's own provider, if it left one.

@@ -51,6 +51,11 @@ impl Explanation {
             .results
             .iter()
             .map(|found| auth_json(found, true));
+        let enclosed = self.enclosed.iter().map(|enclosed| {
+            let mut inner = enclosed.explanation.to_json();
+            inner["enclosure"] = enclosed.kind.word().into();
+            inner
+        });
         json!({
             "from": message.from.as_ref().map(|from| &from.address),
             "from_name": message.from.as_ref().map(|from| &from.name).filter(|name| !name.is_empty()),
@@ -72,6 +77,7 @@ impl Explanation {
             "upstream": self.upstream.iter().map(|verdict| self.verdict_json(verdict)).collect::<Value>(),
             "local": self.local_json(&self.local),
             "comparison": comparison(self),
+            "enclosed": enclosed.collect::<Value>(),
             "limits": message.limits,
         })
     }

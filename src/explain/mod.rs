@@ -3,6 +3,7 @@
 mod bounce;
 mod catalog;
 mod compare;
+mod enclosed;
 mod explanation;
 mod history;
 pub mod json;
@@ -20,6 +21,7 @@ mod tabs;
 mod why;
 
 pub use catalog::{Catalog, uses_spamassassin};
+pub use enclosed::{Enclosed, Enclosure};
 pub use explanation::{Explanation, Trial};
 pub use numbers::{percent, points, signed};
 pub use side_by_side::SideBySide;

@@ -31,6 +31,13 @@ impl Explanation {
 
     pub fn headers_page(&self, width: usize, marks: &[Place]) -> Page {
         let mut page = Page::new(width);
+        if let Some(fragment) = &self.fragment {
+            let note = format!(
+                "The paste is {}, which whyspam read as these headers.",
+                fragment.kind
+            );
+            page.paragraph(0, Tone::Dim, note);
+        }
         let mut explained = foldhash::HashSet::default();
         let mut room = MAX_SHOWN_BYTES;
         for (index, header) in self.message.headers.iter().enumerate() {

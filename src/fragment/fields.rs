@@ -1,22 +1,25 @@
 //! Header fields wherever they stand: among prose, run into one line, or in the cells of a table.
 
+use super::{Paste, Record, pattern, spamassassin::is_table_line};
 use regex::Regex;
 use std::sync::LazyLock;
 
+/// How many bytes of a field are looked at for each line, which keeps the work linear.
+const NEAR: usize = 600;
 /// Names that mean a header wherever they stand.
-const TELLING: &str = r"(?:X|ARC|DKIM|List|Resent|Thread|Authentication|IronPort|UI)[-_][\w.-]*\w|Content-(?:Type|Transfer-Encoding|Language|Disposition)|Received-SPF|Return-Path|(?:Delivered|Envelope|Reply|In-Reply|Errors)-To|Delivery-Date|Message-ID|MIME-Version|User-Agent|Accept-Language|Feedback-ID|Auto-Submitted|DomainKey-Signature|SpamDiagnostic\w+";
+const TELLING: &str = r"(?:X[-_]|(?:ARC|DKIM|List|Resent|Thread|Authentication|IronPort|UI)-)[\w.-]*\w|Content-(?:Type|Transfer-Encoding|Language|Disposition)|Received-SPF|Return-Path|(?:Delivered|Envelope|Reply|In-Reply|Errors)-To|Delivery-Date|Message-ID|MIME-Version|User-Agent|Accept-Language|Feedback-ID|Auto-Submitted|DomainKey-Signature|SpamDiagnostic\w+";
 /// Names that are also words.
 const PLAIN: &str = "Received|From|To|Cc|Sender|Subject|Date|References|Precedence|Importance";
 
-fn pattern(text: &str) -> Regex {
+fn with_names(text: &str) -> Regex {
     let text = text.replace("TELLING", TELLING).replace("PLAIN", PLAIN);
-    Regex::new(&format!("(?i-u){text}")).expect("a valid pattern")
+    super::regex(&format!("(?i-u){text}"))
 }
 
-static OPENING: LazyLock<Regex> = LazyLock::new(|| pattern(r"(?:^|[ \t])(TELLING|PLAIN):"));
+static OPENING: LazyLock<Regex> = LazyLock::new(|| with_names(r"(?:^|[ \t])(TELLING|PLAIN):"));
 /// A row's number and the name, with what parts it from the value in a table or a program's dump.
 static CELL: LazyLock<Regex> = LazyLock::new(|| {
-    pattern(
+    with_names(
         r#"^[ \t|]*(?:\d{1,3}[.:]?[ \t|]+|[*-] )?(?:["'\[]?(TELLING)["'\]]?(?:[ \t]*(?::|=>?|\|)[ \t|]*|[ \t]+|$)|["'\[]?(PLAIN)["'\]]?(?::?[ \t]*(?:\||=>)[ \t]*|:?\t|: | {2,}|$))"#,
     )
 });
@@ -59,7 +62,7 @@ fn fits(name: &str, value: &str) -> bool {
 
 /// Whether a header can start after `before`, which is the field so far.
 fn may_follow(before: &str) -> bool {
-    let before = &before[before.ceil_char_boundary(before.len().saturating_sub(600))..];
+    let before = end_of(before);
     let tag = before.rsplit(';').next().unwrap_or_default();
     let mut words = before.split_whitespace().rev();
     let (last, weight) = (
@@ -84,7 +87,7 @@ pub fn parted(text: &str) -> String {
             // "Subject: is all capitals" describes a rule.
             let describes = name.as_str() == "Subject"
                 && value.trim_start().starts_with(char::is_lowercase)
-                && before.contains("* ");
+                && end_of(before).contains("* ");
             if !before.trim().is_empty()
                 && value.starts_with([' ', '\t'])
                 && fits(name.as_str(), value)
@@ -137,11 +140,14 @@ fn opening(line: &str) -> Option<(&str, &str)> {
     fits(name.as_str(), value).then(|| (name.as_str(), value.trim()))
 }
 
-/// Takes the fields out of lines that have been `parted`, and leaves those lines empty.
-pub fn take(lines: &mut [String]) -> Vec<(String, String)> {
+pub fn read(paste: &mut Paste) -> Vec<Record> {
+    paste.lines = parted(&paste.lines.join("\n"))
+        .lines()
+        .map(Into::into)
+        .collect();
     let mut fields: Vec<(String, String)> = Vec::new();
     let (mut is_open, mut after_gap) = (false, false);
-    for line in lines {
+    for line in &mut paste.lines {
         let current = fields.last_mut().filter(|_| is_open);
         if line.trim().is_empty() {
             after_gap = true;
@@ -166,33 +172,39 @@ pub fn take(lines: &mut [String]) -> Vec<(String, String)> {
         line.clear();
         after_gap = false;
     }
-    fields
+    let record = (!fields.is_empty()).then(|| Record {
+        headers: fields,
+        ..Record::default()
+    });
+    record.into_iter().collect()
 }
 
 /// Whether a line is more of a field, though it may have lost its indent.
-fn continues(name: &str, value: &str, line: &str, after_gap: bool) -> bool {
-    static TABLE: LazyLock<Regex> = LazyLock::new(|| {
-        pattern(
-            r"^[ \t*]*(?:Content (?:preview|analysis)|pts rule|---- -|[-+]?\d+(?:\.\d+)?[ \t]+(?-i:[A-Z_][A-Z0-9_]{2,})\b)",
-        )
-    });
-    static PROSE: LazyLock<Regex> = LazyLock::new(|| {
-        Regex::new(r"^(?:[\p{L}'-]*\p{Ll}[,.:?!]?|I)(?: [^=;]*)?$").expect("a valid pattern")
-    });
+pub fn continues(name: &str, value: &str, line: &str, after_gap: bool) -> bool {
+    let is_prose =
+        pattern!(r"^(?:(?:[\p{L}'-]*\p{Ll}[,.:?!]?|I)(?: [^=;]*)?|[^=;]*(?: \p{Ll}+){3}[^=;]*)$")
+            .is_match(line.trim());
+    let is_indented = line.starts_with([' ', '\t']);
     if is_report(name) {
-        return !after_gap || TABLE.is_match(line);
+        let is_marked = ["*", "[", "Content preview"]
+            .iter()
+            .any(|start| line.starts_with(start));
+        return !after_gap || is_indented || is_marked || is_table_line(line);
     }
-    let is_unfinished = value.is_empty() || value.ends_with([',', ';', '=']);
-    let is_clause = name.eq_ignore_ascii_case("Received") && line.starts_with(char::is_lowercase);
-    let is_open = value.rfind('(') > value.rfind(')');
-    let is_list = value.contains("Report=") || value.contains("tests=[");
     if after_gap {
-        return is_unfinished && !PROSE.is_match(line.trim()) && !TABLE.is_match(line);
+        return (value.is_empty() || value.ends_with([',', ';', '=']))
+            && !is_prose
+            && !is_table_line(line);
     }
-    (is_list || !TABLE.is_match(line))
-        && (line.starts_with([' ', '\t'])
-            || value.is_empty()
-            || is_clause
-            || is_open
-            || !PROSE.is_match(line))
+    let is_clause = name.eq_ignore_ascii_case("Received") && line.starts_with(char::is_lowercase);
+    let is_open = end_of(value).rfind('(') > end_of(value).rfind(')');
+    // A wrapped list can put a weight before the next name, as a table's row does.
+    let start = &value[..value.floor_char_boundary(NEAR)];
+    let is_list = start.contains("Report=") || start.contains("tests=[");
+    (is_list || !is_table_line(line))
+        && (is_indented || value.is_empty() || is_clause || is_open || !is_prose)
+}
+
+fn end_of(text: &str) -> &str {
+    &text[text.ceil_char_boundary(text.len().saturating_sub(NEAR))..]
 }

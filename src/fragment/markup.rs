@@ -60,9 +60,9 @@ pub fn is_in(text: &str) -> bool {
 /// The text without markup or margin, and with LF for its line ends.
 pub fn plain(text: &str) -> String {
     static PATTERNS: LazyLock<Vec<Regex>> = LazyLock::new(|| {
-        let compiled = MARKS.iter().map(|(pattern, _)| Regex::new(pattern));
-        compiled
-            .map(|regex| regex.expect("a valid pattern"))
+        MARKS
+            .iter()
+            .map(|(pattern, _)| super::regex(pattern))
             .collect()
     });
     let mut text = unescaped(text);
@@ -83,8 +83,6 @@ pub fn plain(text: &str) -> String {
 
 /// A program that prints headers as a string writes their line breaks as `\r\n`.
 fn unescaped(text: &str) -> String {
-    static ESCAPE: LazyLock<Regex> =
-        LazyLock::new(|| Regex::new(r"\\[rnt]").expect("a valid pattern"));
     if !text.contains("\\r\\n") && !text.contains("\\n\\t") {
         return text.into();
     }
@@ -93,5 +91,7 @@ fn unescaped(text: &str) -> String {
         "\\t" => "\t",
         _ => "",
     };
-    ESCAPE.replace_all(text, meant).into_owned()
+    super::pattern!(r"\\[rnt]")
+        .replace_all(text, meant)
+        .into_owned()
 }

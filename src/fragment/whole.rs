@@ -2,7 +2,6 @@
 
 use super::{fields, markup};
 use crate::message::{Message, Trust};
-use anyhow::Result;
 
 fn has(message: &Message, name: &str) -> bool {
     message.header(name).is_some()
@@ -63,24 +62,40 @@ pub fn above<'t>(message: &Message, text: &'t str) -> &'t str {
 }
 
 /// The message out of its markup, table or single line, if that makes a whole one. Otherwise `parsed`.
-pub fn mended(parsed: Result<Message>, text: &str, plain: &str, trust: &Trust) -> Result<Message> {
+pub fn mended(parsed: Option<Message>, text: &str, plain: &str, trust: &Trust) -> Option<Message> {
     let parsed = match parsed {
-        Ok(message) if above(&message, text).lines().any(markup::is_fence) => {
+        Some(message)
+            if above(&message, text)
+                .lines()
+                .filter(|line| markup::is_fence(line))
+                .count()
+                % 2
+                == 1 =>
+        {
             let lines = message.raw.split_inclusive(|&byte| byte == b'\n');
             let fenced = lines.take_while(|line| !markup::is_fence(&String::from_utf8_lossy(line)));
-            Message::parse(fenced.flatten().copied().collect(), trust)
+            Message::parse(fenced.flatten().copied().collect(), trust).ok()
         }
         parsed => parsed,
     };
     if parsed
         .as_ref()
-        .is_ok_and(|message| is_delivered(message) && !is_marked_up(message))
+        .is_some_and(|message| is_delivered(message) && !is_marked_up(message))
     {
         return parsed;
     }
-    match Message::parse(fields::parted(plain).into(), trust) {
-        // Without a sender, a Received line and some text below it prove little.
-        Ok(message) if is_delivered(&message) && message.from.is_some() => Ok(message),
-        _ => parsed,
+    // Without a sender, a Received line and some text below it prove little.
+    let is_whole = |message: &Message| is_delivered(message) && message.from.is_some();
+    let parted = Message::parse(fields::parted(plain).into(), trust).ok();
+    parted.filter(is_whole).or(parsed)
+}
+
+/// The message with the headers that were written for a report pasted above it.
+pub fn under(headers: &str, message: Message, trust: &Trust) -> Message {
+    match headers.is_empty() {
+        true => message,
+        false => {
+            Message::parse([headers.as_bytes(), &message.raw].concat(), trust).unwrap_or(message)
+        }
     }
 }

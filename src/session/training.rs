@@ -96,8 +96,14 @@ impl TrainingBatch {
         learnt: &mut Learnt,
         tick: impl Fn(),
     ) -> Result<()> {
+        let parse = if mailbox.is_read_only() {
+            Reader::whole
+        } else {
+            Reader::parse
+        };
         let study = |entry: &Entry, bytes: Result<Vec<u8>>| {
-            let studied = reader.with_message(bytes, |message| {
+            let message = bytes.and_then(|bytes| parse(reader, bytes));
+            let studied = Reader::study(message, |message| {
                 (
                     Lesson::of(message),
                     if self.is_sent {

@@ -69,6 +69,7 @@ actions! {
     SaveWeights "save_weights" Anywhere "S" "save" "Keep the weights that you have tried";
     Profile "profile" Anywhere "p" "profile" "Score as another gateway would";
     NextMark "next_evidence" Page "n" "next" "Go to the next piece of evidence";
+    Enclosed "enclosed" Anywhere "i" "enclosed" "Step into the next enclosed message, or back out";
     NextTab "next_tab" Anywhere "tab right l" "tabs" "Show the next tab";
     PreviousTab "previous_tab" Anywhere "backtab left h" "tabs" "Show the previous tab";
     Why "why" Anywhere "1" "why" "Show the Why tab";

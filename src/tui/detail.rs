@@ -3,7 +3,7 @@
 use crate::{
     explain::{
         Explanation, Trial, WhyOptions,
-        page::{Item, Page, Target},
+        page::{Item, Page, Target, Tone},
     },
     mailbox::Id,
     message::{Evidence, Place},
@@ -66,6 +66,8 @@ pub struct Detail {
     pub id: Option<Id>,
     /// `None` while it loads.
     pub content: Option<Result<Arc<Explanation>, String>>,
+    /// Which of the enclosed messages is shown, counted from 1. 0 is the message itself.
+    pub enclosed: usize,
     pub tab: Tab,
     pub page: Page,
     pub scroll: usize,
@@ -89,8 +91,29 @@ impl Detail {
         (self.content, self.evidence, self.stale) = (Some(content), None, true);
     }
 
-    pub fn explanation(&self) -> Option<&Arc<Explanation>> {
+    /// The message of the list, on which actions work.
+    pub fn outer(&self) -> Option<&Arc<Explanation>> {
         self.content.as_ref()?.as_ref().ok()
+    }
+
+    /// That message, and then all that it encloses at any depth.
+    pub fn messages(&self) -> Vec<&Arc<Explanation>> {
+        let (mut all, mut waiting) = (Vec::new(), Vec::from_iter(self.outer()));
+        while let Some(next) = waiting.pop() {
+            all.push(next);
+            waiting.extend(next.enclosed.iter().rev().map(|inner| &inner.explanation));
+        }
+        all
+    }
+
+    /// The message on show.
+    pub fn explanation(&self) -> Option<&Arc<Explanation>> {
+        self.messages().get(self.enclosed).copied().or(self.outer())
+    }
+
+    pub fn show_enclosed(&mut self, number: usize) {
+        (self.enclosed, self.scroll, self.evidence) = (number, 0, None);
+        self.point_at(None);
     }
 
     pub fn redraw(&mut self) {
@@ -203,7 +226,14 @@ impl Detail {
         let Some(explanation) = self.explanation().filter(|_| width > 0) else {
             return Page::new(width);
         };
-        match self.tab {
+        let mut page = Page::new(width);
+        if self.enclosed > 0 {
+            let (number, count) = (self.enclosed, self.messages().len() - 1);
+            let place =
+                format!("Enclosed message {number} of {count}. Actions apply to the outer one.");
+            page.paragraph(0, Tone::Unsure, place);
+        }
+        page.append(match self.tab {
             Tab::Why => explanation.why_page(
                 width,
                 &WhyOptions {
@@ -217,6 +247,7 @@ impl Detail {
             Tab::Message => explanation.message_page(width, marks),
             Tab::Links => explanation.links_page(width, marks),
             Tab::Raw => explanation.raw_page(width, marks),
-        }
+        });
+        page
     }
 }

@@ -29,9 +29,7 @@ impl Lookups {
 
     /// Those to ask for now, with `height` rows of the list in view.
     pub fn next(&mut self, list: &List, height: usize, detail: &Detail) -> Vec<Id> {
-        let is_pending = detail
-            .explanation()
-            .is_some_and(|open| open.dns.are_pending());
+        let is_pending = detail.outer().is_some_and(|open| open.awaits_dns());
         let open = detail.id.iter().filter(|_| is_pending);
         let in_view = (list.top..).take(height).map_while(|place| list.get(place));
         let rows = in_view.chain(list.all().take(NEWEST));

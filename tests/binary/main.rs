@@ -15,6 +15,7 @@ mod learning;
 mod letters;
 mod mailbox;
 mod manners;
+mod pastes;
 mod profiles;
 mod providers;
 mod relays;

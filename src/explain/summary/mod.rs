@@ -1,11 +1,12 @@
 //! The few sentences that open every explanation: what the gateway said and why, our own view, and
-//! what to do. Each part is chosen as a value, and only `wording` makes sentences of them.
+//! what to do. Each part is chosen as a value, and only `wording` and `setting` make sentences of them.
 
 pub(super) mod cause;
 pub(super) mod facts;
 pub(super) mod filter;
 mod history;
 pub(super) mod provider;
+mod setting;
 pub(super) mod view;
 mod wording;
 
@@ -23,7 +24,10 @@ use provider::Silence;
 use view::View;
 
 pub fn summary(explanation: &Explanation) -> Vec<String> {
-    let usual = || wording::sentences(&Summary::of(explanation));
+    let usual = || match &explanation.fragment {
+        Some(fragment) => setting::of_fragment(fragment, Summary::of(explanation)),
+        None => setting::of_carrier(explanation, &Summary::of(explanation)),
+    };
     super::bounce::summary(explanation, usual).unwrap_or_else(usual)
 }
 

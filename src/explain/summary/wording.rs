@@ -58,11 +58,11 @@ pub fn sentences(summary: &Summary) -> Vec<String> {
     all.iter().map(|one| text::clean(one).into()).collect()
 }
 
-fn name(text: &str) -> String {
+pub fn name(text: &str) -> String {
     text::shorten(text, LONGEST_NAME)
 }
 
-fn opening(lead: &Filter, in_junk: bool) -> String {
+pub fn opening(lead: &Filter, in_junk: bool) -> String {
     let ending = match lead.stance {
         Stance::Passed | Stance::Skipped if in_junk => ", yet it is in Junk",
         Stance::Marked | Stance::Passed if lead.is_overruled => ", but not because of that figure",
@@ -73,7 +73,7 @@ fn opening(lead: &Filter, in_junk: bool) -> String {
 }
 
 /// What a filter did to `object`, with its figure.
-fn said(filter: &Filter, object: &str) -> String {
+pub fn said(filter: &Filter, object: &str) -> String {
     let verdict = filter.verdict;
     let unit = filter.style.unit.as_deref().unwrap_or("score");
     let number = |value| as_printed(value, verdict.threshold.is_some());
@@ -155,7 +155,7 @@ fn limits(limits: &[(f64, Effect)], number: impl Fn(f64) -> String) -> Option<St
 }
 
 /// Where another filter marked it too, getting under this one's limit would not have helped.
-fn why(lead: &Filter, is_marked_elsewhere: bool) -> Vec<String> {
+pub fn why(lead: &Filter, is_marked_elsewhere: bool) -> Vec<String> {
     let Some(Reasons {
         basis,
         main,
@@ -314,7 +314,7 @@ fn authentication(found: &Authentication) -> String {
     format!("{source} {}.", parts.join("; "))
 }
 
-fn our_view(view: &View, summary: &Summary) -> Vec<String> {
+pub fn our_view(view: &View, summary: &Summary) -> Vec<String> {
     let figure = match view.figure {
         view::Figure::Probability(value) => format!("{} likely to be spam", percent(value)),
         view::Figure::Points { total, threshold } => {

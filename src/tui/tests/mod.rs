@@ -1,5 +1,6 @@
 //! The whole screen on the demo mailbox, with the real worker behind it.
 
+mod files;
 mod list;
 mod reports;
 mod rules;
@@ -26,10 +27,18 @@ struct Screen {
 impl Screen {
     fn new(width: u16, height: u16) -> Self {
         let (workspace, folder) = crate::setup::demo::workspace().unwrap();
+        let account = workspace.config.account(None).unwrap().1;
+        let session = Session::for_account(&workspace, account, None).unwrap();
+        Self::of(session, (workspace, folder), width, height)
+    }
+
+    fn of(
+        session: Session,
+        (workspace, folder): (Workspace, tempfile::TempDir),
+        width: u16,
+        height: u16,
+    ) -> Self {
         let engine = Engine::new(&workspace, None).unwrap();
-        let session =
-            Session::for_account(&workspace, workspace.config.account(None).unwrap().1, None)
-                .unwrap();
         let ((sender, events), (requests, requested)) = (mpsc::channel(), mpsc::channel());
         let app = App::new(
             ThemeAndKeys::load(&workspace).unwrap(),

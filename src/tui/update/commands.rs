@@ -90,6 +90,10 @@ pub fn run(app: &mut App, action: Action) {
         Action::SaveWeights => rules::save_weights(app),
         Action::Profile => app.popup = Some(pickers::profile(app)),
         Action::NextMark => rules::go_to_evidence(app, 1),
+        Action::Enclosed => match app.detail.messages().len() {
+            0 | 1 => app.say("This message encloses no other."),
+            count => app.detail.show_enclosed((app.detail.enclosed + 1) % count),
+        },
         Action::NextTab => app.detail.show_tab(app.detail.tab.shifted(1)),
         Action::PreviousTab => app.detail.show_tab(app.detail.tab.shifted(-1)),
         Action::Why => app.detail.show_tab(Tab::Why),
@@ -137,6 +141,7 @@ fn open(app: &mut App) {
 fn back(app: &mut App) {
     match app.focus {
         Pane::Detail if app.detail.evidence.is_some() => app.detail.show_tab(Tab::Why),
+        _ if app.detail.enclosed > 0 => app.detail.show_enclosed(0),
         Pane::Detail => {
             app.focus = Pane::List;
             app.scroll(Pane::Detail, isize::MIN);

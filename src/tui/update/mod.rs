@@ -121,8 +121,8 @@ fn take_lookup(app: &mut App, id: Id, found: Result<(Box<Row>, Arc<Explanation>)
         // One that was scored under an earlier profile is asked for again.
         Ok((row, explanation)) if Arc::ptr_eq(&explanation.local.profile, &app.profile) => {
             app.list.rescore(*row);
-            let open = app.detail.explanation();
-            if app.detail.id == Some(id) && open.is_none_or(|open| open.dns.are_pending()) {
+            let open = app.detail.outer();
+            if app.detail.id == Some(id) && open.is_none_or(|open| open.awaits_dns()) {
                 app.detail.fill(Ok(explanation));
             }
         }

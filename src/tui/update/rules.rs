@@ -33,6 +33,9 @@ pub fn open_item(app: &mut App) {
     };
     let route = &explanation.message.route;
     match route.hops.get(index).and_then(|hop| hop.ip) {
+        _ if app.detail.enclosed > 0 => app.say(
+            "An enclosed message's route is only its sender's word, so it cannot correct yours.",
+        ),
         _ if route.handover == Some(index) => {
             app.say("This is the handover already. Choose another hop to correct it.")
         }

@@ -181,6 +181,11 @@ fn offers(app: &App) -> Vec<(Action, &'static str)> {
         ],
         _ => &[MarkSpam, ReportSpam, Review, Trash, Undo, Block],
     };
+    let enclosed = labelled(if app.detail.messages().len() > 1 {
+        &[Enclosed]
+    } else {
+        &[]
+    });
     let first = match (app.context(), app.detail.cursor) {
         _ if app.overview.is_some() => {
             return vec![
@@ -213,6 +218,7 @@ fn offers(app: &App) -> Vec<(Action, &'static str)> {
                 .chain(compare)
                 .chain(fold)
                 .chain([(Open, "why")])
+                .chain(enclosed)
                 .chain(labelled(on_mail))
                 .chain(rest)
                 .collect();
@@ -242,6 +248,7 @@ fn offers(app: &App) -> Vec<(Action, &'static str)> {
     [
         first,
         save,
+        enclosed,
         labelled(&[Back, NextTab]),
         labelled(on_mail),
         labelled(&[NextMessage, Zoom, Quit]),

@@ -56,6 +56,7 @@ pub struct OpenFolder {
 impl OpenFolder {
     pub fn new(workspace: &Workspace, session: Session, engine: Engine, events: Events) -> Self {
         engine.catalog.stop_waiting();
+        let engine = engine.taking_pastes(session.mailbox.is_read_only());
         show_pauses(&session, events.clone());
         Self {
             record: session.sender_record(workspace),
@@ -81,6 +82,7 @@ impl OpenFolder {
         self.record = session.sender_record(workspace);
         show_pauses(&session, self.events.clone());
         (self.session, self.arrivals) = (session, None);
+        self.engine = Engine::clone(&self.engine).taking_pastes(false).into();
         self.open(None);
     }
 
@@ -264,7 +266,7 @@ impl OpenFolder {
 
     pub fn rescore_with(&mut self, engine: Engine) {
         engine.catalog.stop_waiting();
-        self.engine = engine.into();
+        self.engine = (engine.taking_pastes(self.session.mailbox.is_read_only())).into();
         self.events
             .send(Event::Retuned(self.engine.profile.clone()));
         self.scored.clear();

@@ -5,7 +5,7 @@ use super::{
     protocol::{Event, Events, sentence},
 };
 use crate::{
-    engine::Row,
+    engine::{Engine, Row},
     history::Sighting,
     mailbox::{Entry, Id, batches},
 };
@@ -73,7 +73,8 @@ impl Scorer {
 pub fn explain(folder: &mut OpenFolder, id: Id) {
     let explained = folder.fetch(vec![bare_entry(&id)]).and_then(|mut fetched| {
         let (_, bytes) = fetched.pop().context("no folder is open")?;
-        folder.engine.explain_at_once(bytes?, folder.is_junk())
+        let explanation = folder.engine.explain_at_once(bytes?, folder.is_junk())?;
+        Ok((folder.engine).with_enclosed(explanation, Engine::explain_at_once))
     });
     if let Ok(explanation) = &explained {
         folder.events.or_report(folder.record.annotate(explanation));
@@ -107,7 +108,10 @@ pub fn look_up(folder: &mut OpenFolder, ids: Vec<Id>) {
             let found = explained.map_err(failure).map(|explanation| {
                 events.or_report(record.annotate(&explanation));
                 let row = Row::new(&entry, digest, Ok(&explanation));
-                (row.into(), explanation.into())
+                (
+                    row.into(),
+                    engine.with_enclosed(explanation, Engine::explain).into(),
+                )
             });
             events.send(Event::LookedUp { visit, id, found });
         });
