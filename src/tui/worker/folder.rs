@@ -44,6 +44,8 @@ pub struct OpenFolder {
     unlisted: usize,
     pub scores: Option<Arc<Scores>>,
     pub scored: HashSet<Id>,
+    /// How many messages have been read, their rows not being in the cache.
+    pub fetched: usize,
     /// What each id has named during this visit.
     digests: HashMap<Id, Digest>,
     /// The way back to the worker, for `arrivals`.
@@ -70,6 +72,7 @@ impl OpenFolder {
             unlisted: 0,
             scores: None,
             scored: HashSet::default(),
+            fetched: 0,
             digests: HashMap::default(),
             own_requests: None,
             arrivals: None,

@@ -109,11 +109,11 @@ impl Worker {
         }
     }
 
-    /// Once for a mailbox, when every message has its row.
+    /// Once for a mailbox, when every message has its row. Only mail just read is sure to cost no second download.
     fn look_for_relay(&mut self) {
         let folder = &mut self.folder;
         let is_due = folder.left() == 0
-            && folder.scored.len() >= MIN_ROWS_FOR_SURVEY
+            && folder.fetched >= MIN_ROWS_FOR_SURVEY
             && self.surveyed.as_ref() != Some(&folder.session.key);
         if !is_due {
             return;

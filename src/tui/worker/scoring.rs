@@ -52,6 +52,7 @@ impl Scorer {
         let fetched = folder.fetch(batch)?;
         folder.backlog.note_download(fetched.len(), start.elapsed());
         (folder.scored).extend(fetched.iter().map(|(entry, _)| entry.id.clone()));
+        folder.fetched += fetched.len();
         let (engine, in_junk, left) = (folder.engine.clone(), folder.is_junk(), folder.left());
         let score = move |(entry, bytes): (Entry, Result<Vec<u8>>)| {
             let (_, digest) = batches::shown(&entry, &bytes);
