@@ -83,6 +83,7 @@ pub enum Command {
         "whyspam explain invoice.eml" "Explain a saved message";
         "whyspam explain -" "Paste headers, then press Ctrl-D";
         "whyspam explain --folder Junk --uid 7 --json" "Explain one on the server, for a script";
+        "whyspam explain invoice.eml --html --redact > ticket.html" "Make a page for a postmaster";
     })]
     Explain {
         #[command(flatten)]
@@ -90,6 +91,12 @@ pub enum Command {
         /// Open up the gateway's SpamAssassin rules, to show the text that each one matched
         #[arg(long)]
         unfold: bool,
+        /// Print one self-contained web page, to attach to a ticket
+        #[arg(long, conflicts_with = "json")]
+        html: bool,
+        /// Take the recipients' addresses and names out of that page
+        #[arg(long, requires = "html", conflicts_with = "json")]
+        redact: bool,
     },
     /// Show what differs between two messages
     #[command(after_help = examples! {

@@ -11,7 +11,7 @@ use crate::{
     cache::{ScanLines, Scores},
     engine::{Engine, Row},
     explain::{
-        Explanation, WhyOptions, json,
+        Explanation, WhyOptions, html, json,
         page::{Line, Page, Tone},
         uses_spamassassin,
     },
@@ -85,9 +85,59 @@ impl Locations {
 
 pub fn explain(context: &Context, messages: &Messages, unfold: bool) -> Result<()> {
     let (source, printer) = (context.source(messages)?, Printer::new());
+    let locations = Locations::new(messages, &source);
+    let render = |id: &Id, explanation: &Explanation| match context.options.json {
+        true => locations.json_line(id, explanation.to_json()),
+        false => {
+            printer.page(&whole_page(
+                &id.to_string(),
+                explanation,
+                printer.prose_width(),
+            )) + "\n"
+        }
+    };
+    explain_each(context, source, unfold, render, output::write)
+}
+
+pub fn explain_as_html(
+    context: &Context,
+    messages: &Messages,
+    unfold: bool,
+    redact: bool,
+) -> Result<()> {
+    let (source, workspace) = (context.source(messages)?, &context.workspace);
+    let account = workspace.config.account(context.options.account.as_deref());
+    let own = Vec::from_iter(account.ok().and_then(|(_, it)| it.address().parse().ok()));
+    let redact = redact.then_some(&own[..]);
+    let render = |id: &Id, explanation: &Explanation| {
+        // A file's folder is nothing to the reader of a ticket.
+        let id = id.to_string();
+        let place = id.rsplit(std::path::is_separator).next().unwrap_or(&id);
+        json::line(&html::facts(explanation, place, redact)) + "\n"
+    };
+    let mut lines = String::new();
+    let read = explain_each(context, source, unfold, render, |batch| {
+        lines += &batch;
+        Ok(())
+    });
+    let all = lines.lines().map(serde_json::from_str);
+    let all: Vec<_> = all.collect::<Result<_, _>>()?;
+    if read.is_ok() || !all.is_empty() {
+        output::write(html::page(&all, &workspace.assets)?)?;
+    }
+    read
+}
+
+/// Explains each message in full: with those that it encloses, and beside its sender's other mail.
+fn explain_each(
+    context: &Context,
+    source: OpenFolder,
+    unfold: bool,
+    render: impl Fn(&Id, &Explanation) -> String + Sync,
+    print: impl FnMut(String) -> Result<()> + Send,
+) -> Result<()> {
     let selection = source.selection()?;
     let record = source.session.sender_record(&context.workspace);
-    let locations = Locations::new(messages, &source);
     print_each(
         context,
         source,
@@ -106,17 +156,9 @@ pub fn explain(context: &Context, messages: &Messages, unfold: bool) -> Result<(
         },
         |entry, explanation| {
             let explanation = explanation.ok()?;
-            Some(match context.options.json {
-                true => locations.json_line(&entry.id, explanation.to_json()),
-                false => {
-                    printer.page(&whole_page(
-                        &entry.id.to_string(),
-                        explanation,
-                        printer.prose_width(),
-                    )) + "\n"
-                }
-            })
+            Some(render(&entry.id, explanation))
         },
+        print,
     )
 }
 
@@ -193,6 +235,7 @@ pub fn scan(context: &Context, messages: &Messages) -> Result<()> {
                 ),
             )
         },
+        output::write,
     )
 }
 
@@ -218,6 +261,7 @@ fn print_each(
     cached: impl FnOnce(Scores) -> Option<ScanLines>,
     explain: impl Fn(&Engine, Vec<u8>, bool) -> Result<Explanation> + Sync,
     render: impl Fn(&Entry, Result<&Explanation, &anyhow::Error>) -> Option<String> + Sync,
+    mut print: impl FnMut(String) -> Result<()> + Send,
 ) -> Result<()> {
     let (engine, in_junk, total) = (
         (context.engine()?).taking_pastes(source.session.mailbox.is_read_only()),
@@ -288,7 +332,7 @@ fn print_each(
         if fault.is_none() {
             *fault = store.record_shown(place, &shown, Earlier::Replace).err();
         }
-        output::write(text)
+        print(text)
     };
     let mailbox = session.mailbox.as_mut();
     let scanned = engine.lookups.on_dns_pool(|| {

@@ -296,49 +296,10 @@ pub fn add_section(explanation: &Explanation, page: &mut Page) {
         recipients,
     } in explanation.bounce.iter().flat_map(groups)
     {
-        let Failure { reply, diagnosis } = failure;
-        page.heading(match recipients.is_empty() {
-            true => "Not delivered".into(),
-            false => format!("Not delivered to {}", text::join(&recipients)),
-        });
-        let who =
-            refuser(failure).map(
-                |who| match reply.host.as_deref().filter(|host| *host != who) {
-                    Some(host) => format!("{who} ({host})"),
-                    None => who.into(),
-                },
-            );
-        let facts = [
-            ("Refused by", who),
-            ("When", reply.stage.map(|stage| when(stage).into())),
-            (
-                "Its words",
-                Some(reply.in_full()).filter(|words| !words.is_empty()),
-            ),
-            (
-                "Why",
-                diagnosis
-                    .reason
-                    .as_ref()
-                    .map(|reason| format!("because {reason}")),
-            ),
-            (
-                "For how long",
-                reply
-                    .outcome
-                    .map(|outcome| format!("it {}", how_long(outcome))),
-            ),
-            (
-                "Whose fault",
-                Some(
-                    blame(diagnosis.fault)
-                        .unwrap_or("The reply does not show it.")
-                        .into(),
-                ),
-            ),
-        ];
-        let steps = (diagnosis.remedies.iter()).map(|it| (it.actor.title(), Some(it.step.clone())));
-        for (label, value) in facts.into_iter().chain(steps) {
+        page.heading(heading(&recipients));
+        let steps =
+            (failure.diagnosis.remedies.iter()).map(|it| (it.actor.title(), Some(it.step.clone())));
+        for (label, value) in facts(failure).into_iter().chain(steps) {
             if let Some(value) = value {
                 page.add(
                     Line::new(Tone::Dim, format!("{label:<LABEL$}")).and(Tone::Plain, value),
@@ -348,6 +309,60 @@ pub fn add_section(explanation: &Explanation, page: &mut Page) {
         }
         page.gap();
     }
+}
+
+fn heading(recipients: &[&str]) -> String {
+    match recipients.is_empty() {
+        true => "Not delivered".into(),
+        false => format!("Not delivered to {}", text::join(recipients)),
+    }
+}
+
+fn facts(failure: &Failure) -> [(&'static str, Option<String>); 6] {
+    let Failure { reply, diagnosis } = failure;
+    let who = refuser(failure).map(
+        |who| match reply.host.as_deref().filter(|host| *host != who) {
+            Some(host) => format!("{who} ({host})"),
+            None => who.into(),
+        },
+    );
+    [
+        ("Refused by", who),
+        ("When", reply.stage.map(|stage| when(stage).into())),
+        (
+            "Its words",
+            Some(reply.in_full()).filter(|words| !words.is_empty()),
+        ),
+        (
+            "Why",
+            diagnosis
+                .reason
+                .as_ref()
+                .map(|reason| format!("because {reason}")),
+        ),
+        (
+            "For how long",
+            reply
+                .outcome
+                .map(|outcome| format!("it {}", how_long(outcome))),
+        ),
+        (
+            "Whose fault",
+            Some(
+                blame(diagnosis.fault)
+                    .unwrap_or("The reply does not show it.")
+                    .into(),
+            ),
+        ),
+    ]
+}
+
+/// The same headings and facts, for the HTML page.
+pub fn refusals(explanation: &Explanation) -> Vec<Value> {
+    let groups = explanation.bounce.iter().flat_map(groups);
+    groups
+        .map(|group| json!({"heading": heading(&group.recipients), "facts": facts(group.failure)}))
+        .collect()
 }
 
 pub fn to_json(bounce: &Bounce) -> Value {

@@ -6,6 +6,7 @@ mod compare;
 mod enclosed;
 mod explanation;
 mod history;
+pub mod html;
 pub mod json;
 mod numbers;
 pub mod page;

@@ -10,6 +10,7 @@ mod tests;
 mod wording;
 
 pub use compose::Report;
+pub use redact::Redactor;
 
 use crate::{checks::Sender, explain::Explanation};
 use lettre::Address;

@@ -29,7 +29,11 @@ pub struct Redactor {
 }
 
 impl Redactor {
-    pub fn new(message: &Message, own: Option<&lettre::Address>) -> Result<Self> {
+    /// `others` are hidden besides the recipients that the message names.
+    pub fn new<'a>(
+        message: &'a Message,
+        others: impl IntoIterator<Item = &'a lettre::Address>,
+    ) -> Result<Self> {
         // Bulk mail is often addressed to its own sender, whom the report must still name.
         let is_sender = |address: &str| {
             message
@@ -59,7 +63,7 @@ impl Redactor {
                     .filter_map(|hop| hop.recipient.as_deref()),
             )
             .chain(delivered)
-            .chain(own.map(AsRef::as_ref));
+            .chain(others.into_iter().map(|address| address.as_ref()));
         let mut masks = BTreeMap::new();
         for (local, domain) in all.filter_map(|address| address.rsplit_once('@')) {
             if !local.is_empty() && domain.contains('.') {

@@ -11,6 +11,7 @@ mod faults;
 mod files;
 mod gmail_filters;
 mod histories;
+mod html;
 mod learning;
 mod letters;
 mod mailbox;

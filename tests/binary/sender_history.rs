@@ -53,6 +53,8 @@ fn junked_mail_is_set_beside_its_senders_delivered_mail() {
     assert_eq!(counts(&explain(&whyspam, "INBOX", 1)), json!([3, 2]));
     let page = whyspam.run(&["explain", "mail/.Junk/cur/6.test:2,"]);
     assert!(page.contains("What changed") && page.contains("4 delivered, 1 junked"));
+    let html = whyspam.run(&["explain", "mail/.Junk/cur/6.test:2,", "--html"]);
+    assert!(html.contains("4 delivered, 1 junked") && html.contains("<li>It has no valid DKIM"));
 }
 
 #[test]
