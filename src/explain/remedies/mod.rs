@@ -97,9 +97,9 @@ pub(super) fn choose(explanation: &Explanation, summary: &Summary) -> Vec<Remedy
 
     let mut plan = Plan::new(message);
     let our_warning = warning(ours);
-    let is_called_dangerous = is_called_dangerous(explanation);
-    if is_called_dangerous || is_spam && our_warning.is_some() {
-        let warning = our_warning.filter(|_| is_spam).or(warning(theirs));
+    let alarm = warning(&ours[..ours.len().min(3)]).filter(|_| is_spam);
+    if alarm.is_some() || is_called_dangerous(explanation) {
+        let warning = alarm.or(warning(theirs));
         plan.advise(warning.unwrap_or(&steps.danger), false);
         plan.add(Actor::You, &steps.verify);
         return plan.remedies;

@@ -159,6 +159,9 @@ fn judge(
             (requirement.source, requirement.is_receivers) = (None, false);
             (requirement.is_for_bulk, requirement.is_newer) = (false, false);
         }
+        // It is not known whether the other of SPF and DKIM makes up for it.
+        (Outcome::Unmet(_), Some(_))
+            if other.is_some_and(|it| matches!(it.outcome, Outcome::Unknown)) => {}
         (Outcome::Unmet(_), Some(excuse)) => {
             requirement.status = Status::NotApplicable;
             requirement.evidence += &format!(" {excuse}");

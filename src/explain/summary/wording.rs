@@ -42,7 +42,14 @@ pub fn sentences(summary: &Summary) -> Vec<String> {
     let silence = summary.silence.iter();
     all.extend(silence.filter_map(|silence| silence.authentication.as_ref().map(authentication)));
     let is_unexplained = summary.accuser().is_none_or(|lead| lead.reasons.is_none());
-    if is_unexplained && (summary.silence.is_some() || summary.is_held()) {
+    // Spammers meet the rules too, so that is no reassurance.
+    let is_spam = (summary.view.as_ref()).is_some_and(|view| view.opinion == Opinion::Spam);
+    let has_failure =
+        (summary.requirements.iter()).any(|it| it.status == requirements::Status::Failed);
+    if is_unexplained
+        && (has_failure || !is_spam)
+        && (summary.silence.is_some() || summary.is_held())
+    {
         all.extend(requirements::sentence(
             &summary.requirements,
             summary.is_held(),
