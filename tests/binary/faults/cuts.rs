@@ -29,7 +29,7 @@ impl Rig {
         }
     }
 
-    /// The IMAP commands of a run in which nothing goes wrong.
+    /// The IMAP commands of a run in which nothing goes wrong. By LOGOUT the work is done, and a cut is no failure.
     fn steps_of(&mut self, arguments: &[&str]) -> Vec<String> {
         self.prepare_for(arguments);
         let (sender, steps) = mpsc::channel();
@@ -40,7 +40,7 @@ impl Rig {
             Relay::Pass
         });
         self.whyspam.run(arguments);
-        steps.try_iter().collect()
+        steps.try_iter().filter(|step| step != "LOGOUT").collect()
     }
 
     fn fail_at(&self, step: usize, fault: Fault) {
