@@ -74,7 +74,7 @@ fn article(facts: &Value, label: &str) -> Html {
         section("What to do", remedies(facts)),
         items(&facts["refusals"]).iter().map(refusal).collect(),
         section("Published rules for senders", requirements(facts)),
-        section("This sender's earlier mail", history(&facts["history"])),
+        section("This sender's other mail", history(&facts["history"])),
         section("Scores", weights::scores(facts)),
         section("Route", route::picture(facts)),
         section("Authentication", route::authentication(facts)),
@@ -177,7 +177,9 @@ fn history(history: &Value) -> Html {
     let differences = list("ul", items(&history["differences"]), |it| {
         (&it["text"]).into()
     });
-    tag("p", &history["overview"]).and(differences.headed(tag("h3", "What is different this time")))
+    tag("p", &history["overview"])
+        .and(differences.headed(tag("h3", "What is different this time")))
+        .and(tag("p.note", &history["advice"]))
 }
 
 fn section(heading: impl Into<Html>, content: Html) -> Html {
