@@ -120,7 +120,9 @@ fn fuzzed_mail_reads_back_from_its_stamp() {
             .flat_map(|verdict| &verdict.rules)
             .map(|rule| &rule.name)
             .collect();
-        for hit in &before.local.hits {
+        // IMail's stamp has this one only as the probability of its statistical test.
+        let is_stamped = |name: &str| (system, name) != ("imail", "WORDS_LIKE_SPAM");
+        for hit in (before.local.hits.iter()).filter(|hit| is_stamped(&hit.rule.name)) {
             assert!(
                 read.contains(&hit.rule.name),
                 "{system}: {} is not among {read:?}",

@@ -53,7 +53,7 @@ fn arguments(explanation: &Explanation, hit: &Hit, id: String) -> Vec<String> {
         ("HELODOMAIN", _) => one(origin.and_then(|hop| hop.helo.clone())),
         ("REVDNS", _) => one(origin.and_then(|hop| Some(hop.ip?.to_string()))),
         ("INVALIDFROM", _) => one(first.and_then(|evidence| address(message, evidence))),
-        ("STATISTICS", _) => with_id(probability(explanation).map(|p| format!("{p:.4}"))),
+        ("STATISTICS", _) => with_id(Some(format!("{:.4}", probability(explanation)))),
         ("HTML-FEATURES", _) => [vec![id], features(message, hit)].concat(),
         ("VALFROM" | "VALHELO" | "VALREVDNS" | "ATTACHMENT-BLOCKED" | "BROKEN-MIME-HEADERS", _) => {
             vec![id]
@@ -98,11 +98,11 @@ fn address(message: &Message, evidence: &Evidence) -> Option<String> {
 
 /// Our word statistics give a strength from 0 to 1 and no probability, so this spreads the strength
 /// over the top tenth, as befits a test that fires only when they are sure.
-fn probability(explanation: &Explanation) -> Option<f64> {
+fn probability(explanation: &Explanation) -> f64 {
     const SPAM_FROM: f64 = 0.9;
     let mut hits = explanation.local.hits.iter();
-    let words = hits.find(|hit| hit.rule.name == "WORDS_LIKE_SPAM")?;
-    Some(SPAM_FROM + (1.0 - SPAM_FROM) * words.strength.min(0.999))
+    let words = hits.find(|hit| hit.rule.name == "WORDS_LIKE_SPAM");
+    SPAM_FROM + (1.0 - SPAM_FROM) * words.map_or(0.0, |words| words.strength.min(0.999))
 }
 
 fn features(message: &Message, hit: &Hit) -> Vec<String> {
