@@ -96,7 +96,7 @@ impl Explanation {
             return RuleDescription {
                 kind: published.as_ref().map(|it| it.kind).unwrap_or_default(),
                 usual_weight: published.and_then(|entry| entry.weight),
-                ..self.local_gloss(ours)
+                ..self.local_description(ours)
             };
         }
         let kind = known.as_ref().map(|entry| entry.kind).unwrap_or_default();
@@ -145,7 +145,7 @@ impl Explanation {
         self.unfolded.lock().ok()?.get(name).cloned()
     }
 
-    pub fn local_gloss(&self, rule: &About) -> RuleDescription {
+    pub fn local_description(&self, rule: &About) -> RuleDescription {
         self.local.profile.description(rule, &self.catalog)
     }
 }

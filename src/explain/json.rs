@@ -97,7 +97,7 @@ impl Explanation {
 
     fn local_json(&self, local: &Score) -> Value {
         let rules = local.hits.iter().map(|hit| {
-            let description = self.local_gloss(&hit.rule);
+            let description = self.local_description(&hit.rule);
             let evidence: Vec<_> = hit.evidence.iter().map(|evidence| &evidence.text).collect();
             json!({"name": hit.rule.name, "weight": hit.weight, "meaning": description.meaning, "advice": description.advice,
                 "stand_in": hit.rule.stand_in, "evidence": evidence})

@@ -194,7 +194,7 @@ fn score(explanation: &Explanation) -> Vec<Fact> {
     ];
     let weighed = local.hits.iter().filter(|hit| hit.weight != 0.0);
     let hits = weighed.map(|hit| Fact {
-        meaning: explanation.local_gloss(&hit.rule).meaning,
+        meaning: explanation.local_description(&hit.rule).meaning,
         ..figure(&hit.rule.name, hit.weight, signed)
     });
     let gaps = local.not_checked.iter().map(|check| Fact {

@@ -261,7 +261,7 @@ fn local_column(explanation: &Explanation, width: usize, options: &WhyOptions) -
     let cells = bar_cells(&page);
     let per_cell = (profile.threshold * 0.8).max(1.0) / cells as f64;
     for (index, hit) in explanation.local.hits.iter().enumerate() {
-        let description = explanation.local_gloss(&hit.rule);
+        let description = explanation.local_description(&hit.rule);
         let in_full = options.in_full || options.expanded == Some(Target::Local(index));
         let tried = trial
             .get(&hit.rule.name)

@@ -148,7 +148,7 @@ fn rerun(explanation: &Explanation) -> Vec<String> {
         rule_line(
             Some(hit.weight),
             &hit.rule.name,
-            explanation.local_gloss(&hit.rule).meaning,
+            explanation.local_description(&hit.rule).meaning,
         )
     });
     table(title, rules)

@@ -92,7 +92,7 @@ fn declude(explanation: &Explanation) -> Fields {
             "{}: {}",
             hit.rule.name,
             explanation
-                .local_gloss(&hit.rule)
+                .local_description(&hit.rule)
                 .meaning
                 .unwrap_or_default()
         )

@@ -23,7 +23,7 @@ pub fn draft(explanation: &Explanation, folder: &Path) -> Result<Option<String>>
             "  {}: {}\n",
             hit.rule.name,
             explanation
-                .local_gloss(&hit.rule)
+                .local_description(&hit.rule)
                 .meaning
                 .unwrap_or_default()
         )

@@ -114,7 +114,9 @@ pub(super) fn choose(explanation: &Explanation, summary: &Summary) -> Vec<Remedy
     // We cannot call it wanted and tell the reader to treat it as spam.
     let contradicts =
         |it: &&str| opinion == Some(Opinion::Wanted) && it.starts_with("Treat it as spam");
-    let their_advice = theirs.iter().filter_map(|cause| cause.advice.as_deref());
+    // The sender must not be told to vouch for the reader's forwarder.
+    let mendable = |cause: &&Cause| !is_forwarded(message, cause);
+    let their_advice = (theirs.iter().filter(mendable)).filter_map(|cause| cause.advice.as_deref());
     for advice in their_advice.filter(|it| !contradicts(it)) {
         plan.advise(advice, !is_warned);
     }
@@ -144,7 +146,10 @@ pub(super) fn choose(explanation: &Explanation, summary: &Summary) -> Vec<Remedy
     if may_be_held {
         plan.mend(summary, may_rescue);
     }
-    if let Some(advice) = ours.first().and_then(|cause| cause.advice.as_deref())
+    if let Some(advice) = ours
+        .first()
+        .filter(mendable)
+        .and_then(|cause| cause.advice.as_deref())
         && !advice::is_warning(advice)
     {
         plan.advise(advice, !is_warned);
@@ -199,8 +204,17 @@ fn delisting(explanation: &Explanation, cause: &Cause) -> Option<Remedy> {
 fn is_forwarded(message: &Message, cause: &Cause) -> bool {
     let name = cause.name.to_uppercase();
     let blames_spf = name.contains("SPF") && name.contains("FAIL") && !name.contains("HELO");
+    blames_spf && is_signed_by_sender(message)
+}
+
+fn may_be_forwarded(message: &Message) -> bool {
+    let mut results = message.auth.of("spf");
+    results.any(|one| one.result.ends_with("fail")) && is_signed_by_sender(message)
+}
+
+fn is_signed_by_sender(message: &Message) -> bool {
     let mut signatures = message.auth.of("dkim");
-    blames_spf && signatures.any(|one| one.result == "pass" && aligns(message, one) == Some(true))
+    signatures.any(|one| one.result == "pass" && aligns(message, one) == Some(true))
 }
 
 /// Remedies in the order in which they are added, each once.
@@ -267,7 +281,12 @@ impl<'m> Plan<'m> {
                 }
             } else if let Some(fix) = &requirement.fix {
                 let (first, rest) = fix.split_at(fix.ceil_char_boundary(1));
-                let step = format!("The sender should {}{rest}", first.to_lowercase());
+                let is_spf = requirement.name == requirements::Name::Spf;
+                let opening = match is_spf && may_be_forwarded(self.message) {
+                    true => "Unless a forwarder passed it on, the sender",
+                    false => "The sender",
+                };
+                let step = format!("{opening} should {}{rest}", first.to_lowercase());
                 self.extend([Remedy {
                     actor: Actor::Sender,
                     step,

@@ -211,10 +211,10 @@ fn tls(hop: &Hop) -> Finding {
     let protocol = hop.protocol.as_deref().unwrap_or_default().to_uppercase();
     match &hop.tls {
         Some(version) => Met.because(format!("It was handed over with {}.", name(version))),
-        None if matches!(protocol.as_str(), "SMTP" | "ESMTP" | "UTF8SMTP") => Unmet("no_tls")
-            .because(format!(
-                "The handover's Received line says {protocol}, and shows no TLS."
-            )),
+        // Many servers write a bare SMTP whatever the connection was.
+        None if matches!(protocol.as_str(), "ESMTP" | "UTF8SMTP") => Unmet("no_tls").because(
+            format!("The handover's Received line says {protocol}, and shows no TLS."),
+        ),
         None => Unknown.because("The handover's Received line does not say."),
     }
 }

@@ -46,7 +46,7 @@ impl<'e> View<'e> {
                 Cause::new(
                     &hit.rule.name,
                     hit.weight,
-                    explanation.local_gloss(&hit.rule),
+                    explanation.local_description(&hit.rule),
                 )
             })
             .collect();
