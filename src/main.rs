@@ -28,6 +28,7 @@ mod net;
 mod outbox;
 mod private;
 mod report;
+mod rewrite;
 mod score;
 mod session;
 mod setup;

@@ -1,9 +1,12 @@
 //! One report on one message: ARF (RFC 5965 and RFC 6430), or a letter with the message attached.
 
-use super::{
-    Audience, Case, Kind, ReportEnvelope, ReportOptions, mime, redact::Redactor, sender, wording,
+use super::{Audience, Case, Kind, ReportEnvelope, ReportOptions, sender, wording};
+use crate::{
+    message::Message,
+    rewrite::{Redactor, mime},
+    store::reports::Mail,
+    text,
 };
-use crate::{message::Message, store::reports::Mail, text};
 use anyhow::{Result, ensure};
 use std::net::IpAddr;
 

@@ -1,16 +1,13 @@
 //! Composes a report in the form that its recipient accepts. `outbox` sends it.
 
 mod compose;
-mod mime;
 mod paste;
-mod redact;
 pub mod sender;
 #[cfg(test)]
 mod tests;
 mod wording;
 
 pub use compose::Report;
-pub use redact::Redactor;
 
 use crate::{checks::Sender, explain::Explanation};
 use lettre::Address;

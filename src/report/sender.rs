@@ -2,7 +2,7 @@
 //!
 //! Its reader is a stranger, so it encloses nothing, and gives no score, rule name or server of the user's provider.
 
-use super::{Case, mime};
+use super::Case;
 use crate::{
     explain::{
         Explanation,
@@ -11,6 +11,7 @@ use crate::{
         requirements::{self, Requirement, Status},
     },
     message::{Address, Message},
+    rewrite::mime,
     score::Leaning,
     text,
 };

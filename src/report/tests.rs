@@ -1,5 +1,5 @@
 use super::*;
-use crate::{config::Home, engine::Engine, message::Encoding, workspace::Workspace};
+use crate::{config::Home, engine::Engine, message::Encoding, rewrite::mime, workspace::Workspace};
 use mail_parser::{MessageParser, MimeHeaders};
 
 const ARRIVAL: i64 = 1_715_680_805;
@@ -242,8 +242,8 @@ fn mail_cannot_write_a_line_to_paste() {
 
 #[test]
 fn half_a_line_end_cannot_travel() {
-    assert!(super::mime::can_travel(b"one\r\ntwo"));
-    assert!(!super::mime::can_travel(b"one\r\ntwo\r"));
+    assert!(mime::can_travel(b"one\r\ntwo"));
+    assert!(!mime::can_travel(b"one\r\ntwo\r"));
 }
 
 #[test]

@@ -2,9 +2,10 @@
 //!
 //! Text from the mail is cleaned and follows a label on its own unwrapped line, so it cannot pose as a line to paste.
 
-use super::{Case, Kind, ReportOptions, mime, paste};
+use super::{Case, Kind, ReportOptions, paste};
 use crate::{
     explain::{Explanation, percent, points, signed},
+    rewrite::mime,
     text,
 };
 

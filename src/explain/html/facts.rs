@@ -2,7 +2,7 @@
 
 use crate::{
     explain::{Explanation, bounce, requirements, summary::summary},
-    report::Redactor,
+    rewrite::Redactor,
 };
 use anyhow::Result;
 use lettre::Address;
