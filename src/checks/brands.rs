@@ -180,8 +180,7 @@ fn pictures_borrow_brand(input: &Input) -> Option<Evidence> {
         .filter(|(_, link)| link.kind == LinkKind::Image)
         .take(8);
     pictures.find_map(|(index, link)| {
-        let mut brands = input.lists.brands.iter();
-        let brand = brands.find(|brand| brand.owns(&link.host))?;
+        let brand = input.lists.brand_owning(&link.host)?;
         let is_host = brand
             .labels
             .iter()
@@ -198,12 +197,7 @@ fn pictures_borrow_brand(input: &Input) -> Option<Evidence> {
 }
 
 fn borrowed_brand<'a>(input: &Input<'a>, from: &Address, words: &[Word]) -> Option<&'a str> {
-    let named: Vec<_> = input
-        .lists
-        .brands
-        .iter()
-        .filter(|brand| brand.is_named_in(words))
-        .collect();
+    let named = input.lists.brands_named_in(words);
     // Anyone can have an address at a brand's free webmail.
     let genuine = named
         .iter()
@@ -269,5 +263,5 @@ pub fn imitated_label<'a>(input: &Input<'a>, host: &str, own: Option<&'a str>) -
         });
     imitated
         .map(|(known, _)| known)
-        .filter(|_| !input.lists.brands.iter().any(|brand| brand.owns(host)))
+        .filter(|_| input.lists.brand_owning(host).is_none())
 }

@@ -5,7 +5,7 @@ use crate::{
     message::{Word, public_suffix, split_words},
 };
 use anyhow::Result;
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 
 const MAX_DOMAIN_BYTES: usize = 253;
 
@@ -87,12 +87,6 @@ pub struct Brand {
 }
 
 impl Brand {
-    pub fn is_named_in(&self, words: &[Word]) -> bool {
-        words
-            .windows(self.keys.len())
-            .any(|run| run.iter().map(|word| &word.key).eq(&self.keys))
-    }
-
     pub fn owns(&self, host: &str) -> bool {
         let label = main_label(host);
         self.labels.iter().any(|own| own == label) && has_established_ending(host)
@@ -102,6 +96,9 @@ impl Brand {
 #[derive(Debug)]
 pub struct Lists {
     pub brands: Vec<Brand>,
+    /// Places in `brands`, since every message asks for several.
+    by_label: HashMap<String, usize>,
+    by_first_word: HashMap<u64, Vec<usize>>,
     pub free_mail: DomainList,
     /// Services that honestly stand between a link and its target.
     pub redirectors: DomainList,
@@ -115,7 +112,7 @@ impl Lists {
                 .get("lists", name)
                 .map(|source| DomainList::new(&source))
         };
-        let mut brands = Vec::new();
+        let mut brands: Vec<Brand> = Vec::new();
         for (names, labels) in assets
             .get("lists", "brands")?
             .entries()
@@ -132,11 +129,53 @@ impl Lists {
                 }));
             }
         }
+        let (mut by_label, mut by_first_word) =
+            (HashMap::default(), HashMap::<_, Vec<_>>::default());
+        for (place, brand) in brands.iter().enumerate() {
+            by_first_word.entry(brand.keys[0]).or_default().push(place);
+            for label in &brand.labels {
+                by_label.entry(label.clone()).or_insert(place);
+            }
+        }
         Ok(Self {
             brands,
+            by_label,
+            by_first_word,
             free_mail: list("free-mail")?,
             redirectors: list("redirectors")?,
             dangerous_files: list("dangerous-files")?,
         })
+    }
+
+    pub fn brand_owning(&self, host: &str) -> Option<&Brand> {
+        let place = self.by_label.get(main_label(host))?;
+        has_established_ending(host).then(|| &self.brands[*place])
+    }
+
+    /// In the order of the list.
+    pub fn brands_named_in(&self, words: &[Word]) -> Vec<&Brand> {
+        let mut places = Vec::new();
+        for (at, word) in words.iter().enumerate() {
+            let follows = |place: &&usize| {
+                let keys = &self.brands[**place].keys;
+                words[at..]
+                    .iter()
+                    .take(keys.len())
+                    .map(|word| &word.key)
+                    .eq(keys)
+            };
+            places.extend(
+                self.by_first_word
+                    .get(&word.key)
+                    .into_iter()
+                    .flatten()
+                    .filter(follows),
+            );
+        }
+        places.sort_unstable();
+        places
+            .into_iter()
+            .map(|place: usize| &self.brands[place])
+            .collect()
     }
 }

@@ -113,14 +113,7 @@ fn shown_site(input: &Input, text: &str) -> Option<Link> {
         .recipients
         .first()
         .is_some_and(|to| to.owner() == bare.owner());
-    let is_brand = || {
-        bare.host.ends_with(".com")
-            && input
-                .lists
-                .brands
-                .iter()
-                .any(|brand| brand.owns(&bare.host))
-    };
+    let is_brand = || bare.host.ends_with(".com") && input.lists.brand_owning(&bare.host).is_some();
     (!text.contains('@') && (is_own || is_brand())).then_some(bare)
 }
 
@@ -145,11 +138,7 @@ fn text_lies(input: &Input) -> Outcome {
             let is_own = |to: &Address| to.owner() == shown.owner();
             tracks
                 && !input.recipients.first().is_some_and(is_own)
-                && !input
-                    .lists
-                    .brands
-                    .iter()
-                    .any(|brand| brand.owns(&shown.host))
+                && input.lists.brand_owning(&shown.host).is_none()
         };
         let same_company = claimed == real && has_established_ending(&link.host);
         (!counts_clicks && !same_company && !is_harmless()).then(|| {
