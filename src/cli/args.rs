@@ -74,7 +74,7 @@ pub enum Command {
         "whyspam open saved.mbox" "Read an mbox";
     })]
     Open {
-        /// Files, an mbox, a Maildir, a folder of files, or - for standard input
+        /// Files, an mbox, a Maildir, a folder or archive of them, or - for standard input
         #[arg(required = true, value_name = "PATH")]
         paths: Vec<PathBuf>,
     },
@@ -423,7 +423,7 @@ pub enum ListFormat {
 #[derive(Args, Default)]
 #[group(required = true, multiple = true)]
 pub struct Messages {
-    /// Files, an mbox, a Maildir, a folder of files, or - for standard input
+    /// Files, an mbox, a Maildir, a folder or archive of them, or - for standard input
     #[arg(value_name = "PATH", conflicts_with = "folder")]
     pub paths: Vec<PathBuf>,
     /// A folder of the account

@@ -88,6 +88,7 @@ fn files(
     let folders = session.mailbox.folders()?;
     let folder = session.choose_folder(&folders, None)?.name;
     let listing = session.mailbox.list(&folder)?;
+    listing.caveat(&folder).iter().for_each(output::warn);
     Ok((
         session.mailbox,
         TrainingBatch {

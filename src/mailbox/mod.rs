@@ -100,6 +100,8 @@ pub struct Listing {
     pub is_limited: bool,
     /// How many more messages the folder holds, which the server refused to list.
     pub withheld: usize,
+    /// Sentences on what was left out of files, or could be read in two ways.
+    pub notes: Vec<String>,
 }
 
 impl Listing {
@@ -118,6 +120,7 @@ impl Listing {
         window
             .into_iter()
             .chain(gap)
+            .chain(self.notes.iter().cloned())
             .reduce(|a, b| format!("{a} {b}"))
     }
 }

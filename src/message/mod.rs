@@ -31,7 +31,7 @@ pub use header::split as split_headers;
 pub use header::{Header, decode_charset, percent_decode};
 pub use html::Feature;
 pub use identity::{Identity, Listed};
-pub use input::as_text;
+pub use input::{WideEncoding, as_text, has_bare_cr_ends};
 pub use link::{Link, LinkKind};
 pub use route::{Hop, Network, Route, Trust, is_microsoft, is_public};
 pub use style::colour;

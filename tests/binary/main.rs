@@ -7,6 +7,7 @@ mod compare;
 mod danger;
 mod dns;
 mod doctor;
+mod exports;
 mod faults;
 mod files;
 mod gmail_filters;

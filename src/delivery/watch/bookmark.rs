@@ -231,6 +231,7 @@ mod tests {
         Listing {
             is_limited: false,
             withheld: 0,
+            notes: Vec::new(),
             validity,
             entries: entries.collect(),
         }

@@ -114,6 +114,7 @@ impl Snapshot {
             entries,
             is_limited: self.is_limited,
             withheld: self.withheld.len(),
+            notes: Vec::new(),
         }
     }
 }

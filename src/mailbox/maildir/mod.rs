@@ -162,6 +162,7 @@ impl Mailbox for Maildir {
         Ok(Listing {
             is_limited: false,
             withheld: 0,
+            notes: Vec::new(),
             validity: VALIDITY,
             entries,
         })

@@ -69,59 +69,88 @@ pub fn other_document(text: &[u8]) -> Option<&'static str> {
     }
 }
 
-/// Drops a byte-order mark, and converts UTF-16 and UTF-32. Without a mark they show by their zeros.
+#[derive(Clone, Copy)]
+pub enum WideEncoding {
+    Utf16Le,
+    Utf16Be,
+    Utf32Le,
+    Utf32Be,
+}
+
+impl WideEncoding {
+    /// Without a byte-order mark they show by their zeros.
+    pub fn of(start: &[u8]) -> Option<Self> {
+        Some(match start {
+            [0xff, 0xfe, 0, 0, ..] | [1..=255, 0, 0, 0, 1..=255, 0, 0, 0, ..] => Self::Utf32Le,
+            [0, 0, 0xfe, 0xff, ..] | [0, 0, 0, 1..=255, 0, 0, 0, 1..=255, ..] => Self::Utf32Be,
+            [0xff, 0xfe, ..] | [1..=255, 0, 1..=255, 0, ..] => Self::Utf16Le,
+            [0xfe, 0xff, ..] | [0, 1..=255, 0, 1..=255, ..] => Self::Utf16Be,
+            _ => return None,
+        })
+    }
+
+    pub fn decode(self, bytes: &[u8]) -> String {
+        let utf16 = |encoding: &'static encoding_rs::Encoding| {
+            encoding.decode_without_bom_handling(bytes).0.into_owned()
+        };
+        let utf32 = |number: fn([u8; 4]) -> u32| -> String {
+            let units = bytes.as_chunks().0.iter();
+            units
+                .map(|&unit| char::from_u32(number(unit)).unwrap_or(char::REPLACEMENT_CHARACTER))
+                .collect()
+        };
+        match self {
+            Self::Utf16Le => utf16(encoding_rs::UTF_16LE),
+            Self::Utf16Be => utf16(encoding_rs::UTF_16BE),
+            Self::Utf32Le => utf32(u32::from_le_bytes),
+            Self::Utf32Be => utf32(u32::from_be_bytes),
+        }
+    }
+
+    /// Whether the bytes end in the first half of a surrogate pair.
+    pub fn ends_mid_pair(self, bytes: &[u8]) -> bool {
+        matches!(
+            (self, bytes),
+            (Self::Utf16Le, [.., 0xd8..=0xdb]) | (Self::Utf16Be, [.., 0xd8..=0xdb, _])
+        )
+    }
+}
+
+/// Drops a byte-order mark, and converts UTF-16 and UTF-32.
 pub fn to_utf8(bytes: &[u8]) -> Option<Vec<u8>> {
-    let utf16 = |encoding: &'static encoding_rs::Encoding| {
-        encoding.decode_without_bom_handling(bytes).0.into_owned()
-    };
-    let utf32 = |number: fn([u8; 4]) -> u32| -> String {
-        let units = bytes.as_chunks().0.iter();
-        units
-            .map(|&unit| char::from_u32(number(unit)).unwrap_or(char::REPLACEMENT_CHARACTER))
-            .collect()
-    };
-    let text = match bytes {
-        [0xef, 0xbb, 0xbf, rest @ ..] => return Some(rest.to_vec()),
-        [0xff, 0xfe, 0, 0, ..] | [1..=255, 0, 0, 0, 1..=255, 0, 0, 0, ..] => {
-            utf32(u32::from_le_bytes)
-        }
-        [0, 0, 0xfe, 0xff, ..] | [0, 0, 0, 1..=255, 0, 0, 0, 1..=255, ..] => {
-            utf32(u32::from_be_bytes)
-        }
-        [0xff, 0xfe, ..] | [1..=255, 0, 1..=255, 0, ..] => utf16(encoding_rs::UTF_16LE),
-        [0xfe, 0xff, ..] | [0, 1..=255, 0, 1..=255, ..] => utf16(encoding_rs::UTF_16BE),
-        _ => return None,
-    };
+    if let [0xef, 0xbb, 0xbf, rest @ ..] = bytes {
+        return Some(rest.to_vec());
+    }
+    let text = WideEncoding::of(bytes)?.decode(bytes);
     Some(text.trim_start_matches('\u{feff}').into())
+}
+
+/// Whether the first line, and most of the others, end in CR alone.
+pub fn has_bare_cr_ends(bytes: &[u8]) -> bool {
+    let count = |end| memchr::memchr_iter(end, bytes).count();
+    let first = memchr::memchr2(b'\r', b'\n', bytes).map_or(&[][..], |at| &bytes[at..]);
+    !matches!(
+        first,
+        [] | [b'\n', ..] | [b'\r', b'\n', ..] | [b'\r', b'\r', b'\n', ..]
+    ) && count(b'\r') > 2 * count(b'\n')
 }
 
 /// Mends bare CR, and the CR CR LF that comes of converting twice. LF and CRLF stay as they are.
 pub fn line_ends(bytes: &[u8]) -> Option<Vec<u8>> {
-    let first = memchr::memchr2(b'\r', b'\n', bytes)?;
-    let mut mended = Vec::new();
-    match bytes[first..] {
-        [b'\r', b'\r', b'\n', ..] => {
-            let mut start = 0;
-            for at in memchr::memmem::find_iter(bytes, b"\r\r\n") {
-                mended.extend(&bytes[start..at]);
-                start = at + 1;
-            }
-            mended.extend(&bytes[start..]);
-        }
-        [b'\n', ..] | [b'\r', b'\n', ..] => return None,
-        _ => {
-            let count = |end| memchr::memchr_iter(end, bytes).count();
-            if count(b'\r') <= 2 * count(b'\n') {
-                return None;
-            }
-            mended.extend(
-                bytes
-                    .iter()
-                    .map(|&byte| if byte == b'\r' { b'\n' } else { byte }),
-            );
-        }
+    if has_bare_cr_ends(bytes) {
+        let mend = |&byte| if byte == b'\r' { b'\n' } else { byte };
+        return Some(bytes.iter().map(mend).collect());
     }
-    Some(mended)
+    let first = memchr::memchr2(b'\r', b'\n', bytes)?;
+    bytes[first..].starts_with(b"\r\r\n").then(|| {
+        let (mut mended, mut start) = (Vec::new(), 0);
+        for at in memchr::memmem::find_iter(bytes, b"\r\r\n") {
+            mended.extend(&bytes[start..at]);
+            start = at + 1;
+        }
+        mended.extend(&bytes[start..]);
+        mended
+    })
 }
 
 /// Apple Mail stores a byte count, the message and a property list.

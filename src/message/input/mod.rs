@@ -11,6 +11,8 @@ mod tests;
 
 use anyhow::{Result, bail, ensure};
 
+pub use file::{WideEncoding, has_bare_cr_ends};
+
 /// The text of a file that may hold mail. Errors are phrases that follow "cannot read FILE: ".
 pub fn as_text(mut bytes: Vec<u8>) -> Result<Vec<u8>> {
     if let Some(what) = file::other_format(&bytes) {

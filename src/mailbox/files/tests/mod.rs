@@ -1,32 +1,87 @@
+mod exports;
+mod mailboxes;
+
+use std::{fs, path::Path};
+
 use super::*;
 use crate::mailbox::testing::failure;
 
 const SEPARATOR: &str = "From ada@example.org Tue May 14 10:00:00 2024\n";
 
-/// Writes the files, opens `paths`, and returns each entry's relative name and its text or error.
-fn read(written: &[(&str, &str)], paths: &[&str]) -> Vec<(String, String)> {
+fn note(number: usize) -> String {
+    format!("From: ada@example.org\nSubject: note {number}\n\nText.\n")
+}
+
+fn notes() -> [String; 3] {
+    [1, 2, 3].map(note)
+}
+
+fn mbox(messages: &[String]) -> String {
+    let stored = |message| format!("{SEPARATOR}{message}\n");
+    messages.iter().map(stored).collect()
+}
+
+struct Opened {
+    /// Each entry's relative name, and its text or error.
+    entries: Vec<(String, String)>,
+    said: String,
+}
+
+impl Opened {
+    fn of(mut files: Files, root: &Path) -> Self {
+        let prefix = format!("{}/", root.display());
+        let listing = files.list("Files").unwrap();
+        let said = listing.caveat("Files").unwrap_or_default();
+        let describe = |entry: Entry| {
+            let name = entry.id.to_string().replace(&prefix, "");
+            match files.fetch("Files", 1, &[entry.id]).unwrap().remove(0) {
+                Ok(bytes) => (name, String::from_utf8_lossy(&bytes).into_owned()),
+                error => (name, failure(error)),
+            }
+        };
+        Self {
+            entries: listing.entries.into_iter().map(describe).collect(),
+            said: said.replace(&prefix, ""),
+        }
+    }
+
+    fn names(&self) -> Vec<&str> {
+        self.entries.iter().map(|(name, _)| &**name).collect()
+    }
+
+    fn texts(&self) -> Vec<&str> {
+        self.entries.iter().map(|(_, text)| &**text).collect()
+    }
+}
+
+/// Writes the files, and opens `paths`.
+fn open(written: &[(&str, impl AsRef<[u8]>)], paths: &[&str]) -> Opened {
     let root = tempfile::tempdir().unwrap();
     for (name, text) in written {
         let path = root.path().join(name);
         fs::create_dir_all(path.parent().unwrap()).unwrap();
         fs::write(path, text).unwrap();
     }
-    let mut files = Files::open(
-        &paths
-            .iter()
-            .map(|path| root.path().join(path))
-            .collect::<Vec<_>>(),
-    );
-    let prefix = format!("{}/", root.path().display());
-    let entries = files.list("Files").unwrap().entries;
-    let describe = |entry: Entry| {
-        let name = entry.id.to_string().replace(&prefix, "");
-        match files.fetch("Files", 1, &[entry.id]).unwrap().remove(0) {
-            Ok(bytes) => (name, String::from_utf8(bytes).unwrap()),
-            error => (name, failure(error)),
-        }
+    let paths: Vec<_> = paths.iter().map(|path| root.path().join(path)).collect();
+    Opened::of(Files::open(&paths), root.path())
+}
+
+fn open_one(content: impl AsRef<[u8]>) -> Opened {
+    open(&[("box", content)], &["box"])
+}
+
+fn read(written: &[(&str, &str)], paths: &[&str]) -> Vec<(String, String)> {
+    open(written, paths).entries
+}
+
+fn piped(bytes: &[u8]) -> Files {
+    let place = find::Place {
+        name: "-".into(),
+        ..Default::default()
     };
-    entries.into_iter().map(describe).collect()
+    let mut finder = Finder::default();
+    finder.add_pipe(&place, bytes).ok();
+    finder.files
 }
 
 #[test]
@@ -99,9 +154,8 @@ fn a_single_message_is_not_split_at_from_in_its_body() {
 
 #[test]
 fn a_pipe_may_hold_an_mbox() {
-    let mut files = Files::default();
     let mbox = format!("{SEPARATOR}A: 1\n\n{SEPARATOR}A: 2\n");
-    files.add_pipe(Path::new("-"), mbox.as_bytes()).unwrap();
+    let mut files = piped(mbox.as_bytes());
     assert_eq!(files.read(&Id::Name("-#2".into())).unwrap(), b"A: 2\n");
     assert!(failure(files.create_folder("Review")).contains("read-only"));
 }
