@@ -112,7 +112,7 @@ impl Warnings {
         let body = &message.body;
         let notice_end = tidy::split_at_copy(&body.text).0.len();
         let mut warnings = Self::default();
-        for link in body.links.iter().filter(|link| link.is_clickable()) {
+        for link in body.own_links().iter().filter(|link| link.is_clickable()) {
             if warnings.add_link(link, codes) {
                 let is_quoted = link.kind == LinkKind::Written
                     && failures

@@ -6,7 +6,7 @@ use super::{
     proof_of_sender,
     sender::claimed_name,
 };
-use crate::message::{Address, Evidence, LinkKind, Word, split_words};
+use crate::message::{Address, Evidence, Link, LinkKind, Word, split_words};
 
 checks! {
     "FROM_NAME_BRAND" => name_borrows_brand,
@@ -72,7 +72,7 @@ fn may_be_domain_of(input: &Input, brand: &Brand, from: &Address) -> bool {
     };
     brand.labels.first().is_some_and(has_name)
         && has_established_ending(from.domain())
-        && input.body.links.iter().any(|link| {
+        && input.body.own_links().iter().any(|link| {
             link.is_clickable()
                 && (brand.owns(&link.host)
                     || link.owner() == from.owner()
@@ -125,8 +125,21 @@ fn names_partner(input: &Input, from: &Address) -> bool {
         && proof_of_sender(input).is_some()
 }
 
+/// Phishing copies the name, but needs a link, a file or an answer that leads somewhere else.
+fn is_exchange_notice(input: &Input, from: &Address) -> bool {
+    let is_harmless =
+        |link: &Link| !link.is_clickable() || ["microsoft.com", "aka.ms"].contains(&link.owner());
+    from.is_exchange_notifier()
+        && input.body.own_links().iter().all(is_harmless)
+        && (input.body.parts.iter()).all(|part| part.name.is_none() || part.holds_mail())
+        && (input.reply_to.iter()).all(|to| to.owner() == from.owner())
+}
+
 fn name_borrows_brand(input: &Input) -> Option<Evidence> {
-    let from = input.author().filter(|from| !is_namesake(from))?;
+    let from = input.author()?;
+    if is_namesake(from) || is_exchange_notice(input, from) {
+        return None;
+    }
     let brand = borrowed_brand(input, from, &split_words(claimed_name(from)))
         .filter(|_| !is_about_brand(&from.name) && !names_partner(input, from))
         .or_else(|| bare_brand(input, from))?;

@@ -76,7 +76,11 @@ fn many_pictures(message: &Message) -> Option<Evidence> {
 
 fn image_only(message: &Message, under_words: usize) -> Option<Evidence> {
     let (html, words) = (message.body.html.as_ref()?, message.body.words.len());
-    let linked = message.body.links.iter().any(|link| link.is_clickable());
+    let linked = message
+        .body
+        .own_links()
+        .iter()
+        .any(|link| link.is_clickable());
     let text = || {
         format!(
             "{} and {}",

@@ -5,7 +5,7 @@ use super::{
     domains::{has_established_ending, main_label},
     links::authored,
 };
-use crate::message::{Address, Evidence, Message};
+use crate::message::{Address, Evidence, Message, public_suffix};
 
 checks! {
     "__NAME_FITS_DOMAIN" => name_fits_domain,
@@ -87,12 +87,10 @@ fn domain_unmentioned(input: &Input) -> Option<Evidence> {
     let is_blanked = label == "example";
     let is_service = input.lists.redirectors.covers(from.domain());
     // Only a government can have these, and its offices are named for short.
-    let is_official = from
-        .domain()
-        .split('.')
-        .rev()
-        .take(2)
-        .any(|ending| matches!(ending, "gov" | "mil"));
+    let is_official = public_suffix(from.domain()).is_some_and(|suffix| {
+        let first = suffix.as_bytes().split(|&byte| byte == b'.').next();
+        suffix.is_known() && matches!(first, Some(b"gov" | b"mil"))
+    });
     (!is_blanked
         && !is_service
         && !is_official

@@ -43,10 +43,11 @@ fn clickable(message: &Message) -> impl Iterator<Item = (usize, &Link)> + Clone 
         .take(LINKS_JUDGED)
 }
 
-/// Without those of a list's footer. The checks for deceit still see them, since anyone can write a footer.
+/// Without those of a list's footer or of attached mail. The checks for deceit still see them, since anyone can add either.
 pub fn authored(message: &Message) -> impl Iterator<Item = (usize, &Link)> + Clone {
     let (footer, end) = (message.footer_start(), message.body.text.len());
-    clickable(message).filter(move |(_, link)| footer == end || link.span.start < footer)
+    let own = clickable(message).filter(|(_, link)| link.enclosed.is_none());
+    own.filter(move |(_, link)| footer == end || link.span.start < footer)
 }
 
 fn first(message: &Message, test: impl Fn(&Link) -> bool) -> Option<Evidence> {
@@ -123,7 +124,7 @@ fn text_lies(input: &Input) -> Outcome {
         .as_ref()
         .map_or("", |from| main_label(from.domain()));
     let lie = |(index, link): (usize, &Link)| {
-        let text = input.body.text.get(link.span.clone())?.trim();
+        let text = input.body.label(link).trim();
         if link.kind != LinkKind::Anchor {
             return None;
         }
@@ -198,11 +199,7 @@ fn carries_address(input: &Input) -> Option<Evidence> {
         let Some(rest) = spellings.iter().find_map(|end| path.strip_suffix(end)) else {
             return false;
         };
-        let label = input
-            .body
-            .text
-            .get(link.span.clone())
-            .filter(|_| link.kind == LinkKind::Anchor);
+        let label = (link.kind == LinkKind::Anchor).then(|| input.body.label(link));
         let wording = format!("{rest} {}", label.unwrap_or_default()).to_lowercase();
         !LEAVING.iter().any(|word| wording.contains(word))
             && link.owner() != sender

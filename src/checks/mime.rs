@@ -11,15 +11,15 @@ checks! {
     "__HTML_ONLY" => html_only,
     "__ATTACHMENT" => |m| parts(m, |part| part.is_attachment().then(String::new)),
     "ATTACHMENT_DANGEROUS" => dangerous_name,
-    "ATTACHMENT_DISGUISED" => |m| parts(m, disguised_name),
-    "ATTACHMENT_PROGRAM" => |m| parts(m, holds_program),
+    "ATTACHMENT_DISGUISED" => |m| files(m, disguised_name),
+    "ATTACHMENT_PROGRAM" => |m| files(m, holds_program),
     "ARCHIVE_DANGEROUS" => dangerous_member,
     "__ARCHIVE_SMALL" => |m| parts(m, |part| member(part, |_| part.members.len() <= 3)),
-    "ARCHIVE_ENCRYPTED" => |m| parts(m, |part| member(part, |member| member.encrypted)),
-    "ATTACHMENT_MACRO" => |m| parts(m, |part| member(part, |member| member.name.ends_with("vbaProject.bin"))),
+    "ARCHIVE_ENCRYPTED" => |m| files(m, |part| member(part, |member| member.encrypted)),
+    "ATTACHMENT_MACRO" => |m| files(m, |part| member(part, |member| member.name.ends_with("vbaProject.bin"))),
     "VIRUS" => virus,
     "__MULTIPART_TEXT_ONLY" => multipart_text_only,
-    "ATTACHMENT_WEB_PAGE" => |m| parts(m, active_web_page),
+    "ATTACHMENT_WEB_PAGE" => |m| files(m, active_web_page),
 }
 
 const DOCUMENTS: [&str; 11] = [
@@ -28,28 +28,34 @@ const DOCUMENTS: [&str; 11] = [
 
 /// Tries `fault` on every part. It returns what is wrong, or an empty text if the part speaks for itself.
 fn parts(message: &Message, fault: impl Fn(&Part) -> Option<String>) -> Outcome {
-    let faults = message
-        .body
-        .parts
-        .iter()
-        .enumerate()
-        .filter_map(|(index, part)| Some((index, fault(part)?)));
-    let cite = |(index, fault): (usize, String)| {
-        let mut evidence = message.cite_part(index);
-        evidence.text = format!("{} {fault}", evidence.text).trim_end().to_owned();
-        evidence
+    faults(message, message.body.parts.iter().enumerate(), fault)
+}
+
+/// The same, and also on the files of attached mail.
+fn files(message: &Message, fault: impl Fn(&Part) -> Option<String>) -> Outcome {
+    faults(message, message.body.parts_and_files(), fault)
+}
+
+fn faults<'m>(
+    message: &Message,
+    parts: impl Iterator<Item = (usize, &'m Part)>,
+    fault: impl Fn(&Part) -> Option<String>,
+) -> Outcome {
+    let cite = |(index, part)| {
+        let (fault, cited) = (fault(part)?, message.cite_file(index, part));
+        let text = format!("{} {fault}", cited.text);
+        Some(cited.saying(text.trim_end()))
     };
-    faults.map(cite).collect()
+    parts.filter_map(cite).collect()
 }
 
 fn broken(part: &Part) -> Option<String> {
-    const ENCODINGS: [&str; 6] = ["7bit", "8bit", "binary", "base64", "quoted-printable", ""];
-    let is_multipart = part.content_type.starts_with("multipart/");
+    let is_multipart = part.is_multipart();
     Some(match &part.declared_encoding {
         _ if is_multipart && part.boundary.is_none() => "declares no boundary".into(),
         _ if is_multipart && !part.is_container => "never uses its boundary".into(),
         _ if !part.content_type.contains('/') => "is not a valid type".into(),
-        Some(encoding) if !ENCODINGS.contains(&encoding.trim_matches([';', '"'])) => {
+        Some(encoding) if Encoding::named(encoding).is_none() => {
             format!("has the unknown encoding {encoding}")
         }
         _ => return None,
@@ -85,7 +91,7 @@ fn html_only(message: &Message) -> Option<Evidence> {
 }
 
 fn dangerous_name(input: &Input) -> Outcome {
-    parts(input, |part| {
+    files(input, |part| {
         input
             .lists
             .dangerous_files
@@ -159,7 +165,7 @@ fn dangerous_member(input: &Input) -> Outcome {
         is_program(&member.opening)
             || extension.is_some_and(|ending| input.lists.dangerous_files.covers(&ending))
     };
-    parts(input, |part| member(part, is_dangerous))
+    files(input, |part| member(part, is_dangerous))
 }
 
 fn virus(input: &Input) -> Outcome {

@@ -129,13 +129,13 @@ impl Pattern {
                 index.map(|index| message.cite_link(index))
             }
             Scope::FileName => {
-                let index = body.parts.iter().position(|part| {
+                let found = body.parts_and_files().find(|(_, part)| {
                     let extension = part.extension().unwrap_or_default();
                     part.name
                         .as_ref()
                         .is_some_and(|name| self.find(name, &extension).is_some())
                 });
-                index.map(|index| message.cite_part(index))
+                found.map(|(index, file)| message.cite_file(index, file))
             }
             Scope::Html => {
                 let index = body.html.as_ref()?.part;

@@ -60,7 +60,8 @@ fn from_random(message: &Message) -> Option<Evidence> {
         .domain()
         .split('.')
         .filter(|label| !label.starts_with("xn--"));
-    (looks_random(local) || labels.any(looks_random)).then(|| message.cite_address(from))
+    (looks_random(local) && !from.is_exchange_notifier() || labels.any(looks_random))
+        .then(|| message.cite_address(from))
 }
 
 fn from_is_recipient(message: &Message) -> Option<Evidence> {

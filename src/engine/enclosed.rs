@@ -1,4 +1,4 @@
-//! Explains the messages that a message carries. Nothing in them bears on the outer one's score.
+//! Explains the messages that a message carries. Their headers never bear on the outer one's score.
 
 use super::Engine;
 use crate::{
@@ -9,18 +9,6 @@ use crate::{
 
 const MAX_DEPTH: usize = 3;
 const MAX_MESSAGES: usize = 10;
-
-fn holds_mail(part: &Part) -> bool {
-    let kinds = [
-        "message/rfc822",
-        "message/global",
-        "text/rfc822-headers",
-        "message/global-headers",
-        "message/rfc822-headers",
-    ];
-    kinds.contains(&part.content_type.as_str())
-        || part.is_attachment() && part.extension().as_deref() == Some("eml")
-}
 
 /// The type of an ARF report, such as `abuse`.
 fn feedback_type(parts: &[Part]) -> Option<String> {
@@ -58,7 +46,7 @@ fn sources(message: &Message) -> Vec<(Enclosure, Vec<u8>)> {
     }
     let attached = parts
         .iter()
-        .filter(|part| holds_mail(part))
+        .filter(|part| part.holds_mail())
         .take(MAX_MESSAGES + 1);
     sources.extend(attached.map(|part| (kind.clone(), part.content.clone())));
     if sources.is_empty() && quoted_source(text) {

@@ -39,13 +39,12 @@ impl Explanation {
             json!({"name": header.name, "value": header.value, "meaning": self.catalog.header(&header.name), "doubt": self.doubt_about(index)})
         });
         let links = message.body.links.iter().map(|link| {
-            json!({"url": link.url, "host": Some(&link.host).filter(|host| !host.is_empty()), "text": message.body.text.get(link.span.clone())})
+            json!({"url": link.url, "host": Some(&link.host).filter(|host| !host.is_empty()), "text": message.body.label(link), "enclosed": link.enclosed.is_some()})
         });
-        let attachments = message
-            .body
-            .parts
-            .iter()
-            .filter(|part| part.is_attachment());
+        let files = message.body.parts_and_files();
+        let attachments = files.filter(|(_, file)| file.is_attachment()).map(|(index, file)| {
+            json!({"name": file.name, "type": file.content_type, "size": file.content.len(), "enclosed": message.body.is_enclosed(index, file)})
+        });
         let auth = message
             .auth
             .results
@@ -73,7 +72,7 @@ impl Explanation {
             "recheck": self.dns.recheck.as_ref().ok().map(recheck::results),
             "headers": headers.collect::<Value>(),
             "links": links.collect::<Value>(),
-            "attachments": attachments.map(|part| json!({"name": part.name, "type": part.content_type, "size": part.content.len()})).collect::<Value>(),
+            "attachments": attachments.collect::<Value>(),
             "upstream": self.upstream.iter().map(|verdict| self.verdict_json(verdict)).collect::<Value>(),
             "local": self.local_json(&self.local),
             "comparison": comparison(self),

@@ -177,7 +177,11 @@ fn links(explanation: &Explanation) -> Vec<Fact> {
     if !message.has_body() {
         return vec![fact("Body", "missing")];
     }
-    let on_web = message.body.links.iter().filter(|it| !it.host.is_empty());
+    let on_web = message
+        .body
+        .own_links()
+        .iter()
+        .filter(|it| !it.host.is_empty());
     let facts = on_web.map(|link| match link.kind {
         LinkKind::Anchor | LinkKind::Written => fact(&link.host, "link"),
         LinkKind::Image => fact(&link.host, "image"),

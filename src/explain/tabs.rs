@@ -107,7 +107,7 @@ impl Explanation {
         });
         let shown = &body.text[..body.text.floor_char_boundary(MAX_SHOWN_BYTES)];
         let mut anchors = body
-            .links
+            .own_links()
             .iter()
             .filter(|link| link.kind == LinkKind::Anchor)
             .peekable();
@@ -161,8 +161,10 @@ impl Explanation {
         if links.is_empty() {
             page.paragraph(0, Tone::Dim, "It has no links.");
         }
+        let (enclosed, links) = (links.into_iter()).partition(|(_, link)| link.enclosed.is_some());
         for (title, links) in [
             ("Links, and where they really lead", links),
+            ("Links in attached mail", enclosed),
             ("Pictures, which whyspam never loads", pictures),
         ] {
             if !links.is_empty() {
@@ -173,9 +175,7 @@ impl Explanation {
                     Tone::Accent.or_mark(&Place::Link(index), marks),
                     short_target(link),
                 );
-                let label = body
-                    .text
-                    .get(link.span.clone())
+                let label = Some(body.label(link))
                     .filter(|label| link.kind == LinkKind::Anchor && !label.is_empty());
                 if let Some(label) = label {
                     line.push(
@@ -195,11 +195,12 @@ impl Explanation {
             }
         }
         page.heading("Parts and files");
-        for (index, part) in body.parts.iter().enumerate() {
-            let name = part
-                .name
-                .as_deref()
-                .map_or(format!("Part {}", index + 1), text::reveal);
+        for (index, part) in body.parts_and_files() {
+            let (indent, unnamed) = match body.is_enclosed(index, part) {
+                true => (4, "A file with no name".into()),
+                false => (2, format!("Part {}", index + 1)),
+            };
+            let name = part.name.as_deref().map_or(unnamed, text::reveal);
             let tone = match part.is_attachment() {
                 true => Tone::Accent,
                 false => Tone::Plain,
@@ -218,13 +219,13 @@ impl Explanation {
             ];
             let facts: Vec<_> = facts.into_iter().flatten().collect();
             page.add(
-                Line::new(Tone::Plain, "  ")
+                Line::new(Tone::Plain, " ".repeat(indent))
                     .and(tone, text::shorten(&name, 200))
                     .and(
                         Tone::Dim,
                         format!("  {}", text::shorten(&facts.join(", "), 200)),
                     ),
-                4,
+                indent + 2,
             );
             // Office documents are zip files too, but their insides tell a reader nothing.
             for member in part
@@ -234,7 +235,7 @@ impl Explanation {
                 .take(20)
             {
                 page.paragraph(
-                    4,
+                    indent + 2,
                     Tone::Dim,
                     text::shorten(&text::reveal(&member.name), 200),
                 );

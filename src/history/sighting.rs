@@ -112,7 +112,11 @@ impl Traits {
             false => domains(claimed_signers(message)),
         };
         let name = origin.and_then(|hop| hop.reverse_name.as_deref().or(hop.helo.as_deref()));
-        let links = message.body.links.iter().filter(|link| link.is_clickable());
+        let links = message
+            .body
+            .own_links()
+            .iter()
+            .filter(|link| link.is_clickable());
         let link_hosts = BTreeMap::<String, _>::from_iter(
             links.map(|link| (link.owner().into(), link.host.clone())),
         );

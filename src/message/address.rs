@@ -31,6 +31,21 @@ impl Address {
         registered_domain(self.domain())
     }
 
+    /// What an Exchange server calls itself in its notices, under its owner's domain. Anyone can write it.
+    pub fn is_exchange_notifier(&self) -> bool {
+        let mailboxes = [
+            "MicrosoftExchange329e71ec88ae4615bbc36ab6ce41109e",
+            "postmaster",
+        ];
+        mailboxes
+            .iter()
+            .any(|it| it.eq_ignore_ascii_case(self.local_part()))
+            && matches!(
+                self.name.as_str(),
+                "" | "Microsoft Outlook" | "Microsoft Exchange"
+            )
+    }
+
     fn new(name: &str, address: &str, header: usize) -> Self {
         let address = match address.trim().rsplit_once('@') {
             Some((local, domain)) => format!("{local}@{}", domain.to_lowercase()),
@@ -48,7 +63,7 @@ pub fn parse_list(raw: &[u8], header: &Header, index: usize) -> Vec<Address> {
     let written = &raw[header.value_span.clone()];
     // The raw form keeps an encoded name from posing as an address, but only if it is valid text.
     let text = std::str::from_utf8(written).unwrap_or(&header.value);
-    let line = text.replace(['\r', '\n'], " ") + "\n";
+    let line = with_brackets(text.replace(['\r', '\n'], " ")) + "\n";
     let HeaderValue::Address(list) = MessageStream::new(line.as_bytes()).parse_address() else {
         return Vec::new();
     };
@@ -64,6 +79,20 @@ pub fn parse_list(raw: &[u8], header: &Header, index: usize) -> Vec<Address> {
         addresses.retain(|found| !found.address.is_empty());
     }
     addresses
+}
+
+/// Mends `Ann Lee ann@example.org`, which would be read as one long address.
+fn with_brackets(list: String) -> String {
+    if list.contains(['<', '(']) {
+        return list;
+    }
+    let mend = |entry: &str| match entry.trim().rsplit_once([' ', '\t']) {
+        Some((name, last)) if last.find('@') > Some(0) && !last.contains(['"', ';', '?']) => {
+            format!("{name} <{}>", last.trim_matches(['[', ']', '\'']))
+        }
+        _ => entry.into(),
+    };
+    list.split(',').map(mend).collect::<Vec<_>>().join(",")
 }
 
 pub fn envelope_sender(headers: &[Header], route: &Route) -> Option<Address> {
@@ -95,6 +124,16 @@ mod tests {
         let posing = from("=?utf-8?q?=3Cbank=40example.com=3E?= <x@mail.example.co.uk>");
         assert_eq!(posing.name, "<bank@example.com>");
         assert_eq!(posing.owner(), "example.co.uk");
+        for name in [
+            "Ann Lee",
+            "\"Lee, Ann\"",
+            "=?utf-8?q?Ann_Lee?=",
+            "Ann\n Lee",
+        ] {
+            let bare = from(&format!("{name} ann@example.org"));
+            assert_eq!(bare.address, "ann@example.org");
+            assert!(bare.name.contains("Lee"), "{bare:?}");
+        }
     }
 
     #[test]

@@ -1,6 +1,6 @@
 //! Pointing at a place in a message.
 
-use super::{Address, Message};
+use super::{Address, Message, Part};
 use std::ops::Range;
 
 const MAX_QUOTE_CHARS: usize = 100;
@@ -105,14 +105,25 @@ impl Message {
     }
 
     pub fn cite_link(&self, index: usize) -> Evidence {
-        Evidence::new(Place::Link(index), excerpt(&self.body.links[index].url))
+        let link = &self.body.links[index];
+        let place = link.enclosed.as_ref().map_or("", |_| " (in attached mail)");
+        Evidence::new(Place::Link(index), excerpt(&link.url) + place)
     }
 
     pub fn cite_part(&self, index: usize) -> Evidence {
-        let part = &self.body.parts[index];
-        let text = match &part.name {
-            Some(name) => format!("{} ({})", excerpt(name), part.content_type),
-            None => format!("Part {}: {}", index + 1, part.content_type),
+        self.cite_file(index, &self.body.parts[index])
+    }
+
+    /// `file` is the part at `index`, or one of the files inside it.
+    pub fn cite_file(&self, index: usize, file: &Part) -> Evidence {
+        let place = if self.body.is_enclosed(index, file) {
+            ", in attached mail"
+        } else {
+            ""
+        };
+        let text = match &file.name {
+            Some(name) => format!("{} ({}{place})", excerpt(name), file.content_type),
+            None => format!("Part {}: {}{place}", index + 1, file.content_type),
         };
         Evidence::new(Place::Part(index), text)
     }

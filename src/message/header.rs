@@ -1,10 +1,10 @@
 //! Splitting the header block into fields, and decoding their values.
 
 use mail_parser::decoders::{base64::base64_decode, charsets::map::charset_decoder};
-use std::{borrow::Cow, ops::Range};
+use std::{borrow::Cow, cell::LazyCell, ops::Range};
 
 const MAX_HEADERS: usize = 10_000;
-const MAX_VALUE_BYTES: usize = 256 * 1024;
+pub const MAX_VALUE_BYTES: usize = 256 * 1024;
 
 #[derive(Debug, Clone)]
 pub struct Header {
@@ -70,7 +70,7 @@ pub fn split(raw: &[u8], limits: &mut Vec<String>) -> (Vec<Header>, usize) {
     if overflowed {
         limits.push(format!("Only the first {MAX_HEADERS} headers were read."));
     }
-    let mut charset = None;
+    let charset = LazyCell::new(|| first_charset(raw));
     for header in &mut headers {
         if header.value_span.len() > MAX_VALUE_BYTES {
             header.value_span.end = header.value_span.start + MAX_VALUE_BYTES;
@@ -80,12 +80,7 @@ pub fn split(raw: &[u8], limits: &mut Vec<String>) -> (Vec<Header>, usize) {
             ));
         }
         let bytes = &raw[header.value_span.clone()];
-        let text = match std::str::from_utf8(bytes) {
-            Ok(text) => Cow::Borrowed(text),
-            Err(_) => {
-                decode_charset(bytes, charset.get_or_insert_with(|| first_charset(raw))).into()
-            }
-        };
+        let text = decode_raw(bytes, || charset.clone());
         header.value = unfold(&text);
         if header.value.contains("=?") && may_be_encoded(header) {
             header.value = decode_words(&header.value);
@@ -101,8 +96,27 @@ fn may_be_encoded(header: &Header) -> bool {
     header.value.starts_with("=?") || !traces.iter().any(|name| header.is(name))
 }
 
+/// Each with its line end.
+pub fn lines(mut text: &[u8]) -> impl Iterator<Item = &[u8]> {
+    std::iter::from_fn(move || {
+        let length = memchr::memchr(b'\n', text).map_or(text.len(), |at| at + 1);
+        text.split_off(..length).filter(|line| !line.is_empty())
+    })
+}
+
+/// A header that was written with no encoding, in UTF-8 or in `charset`.
+pub fn decode_raw(bytes: &[u8], charset: impl Fn() -> String) -> Cow<'_, str> {
+    match std::str::from_utf8(bytes) {
+        Ok(text) if text.contains('\x1b') && text.contains("\x1b$B") => {
+            decode_charset(bytes, "iso-2022-jp").into()
+        }
+        Ok(text) => text.into(),
+        Err(_) => decode_charset(bytes, &charset()).into(),
+    }
+}
+
 /// Unencoded 8-bit headers are nearly always in the charset of the body.
-fn first_charset(raw: &[u8]) -> String {
+pub fn first_charset(raw: &[u8]) -> String {
     let found = raw
         .windows(8)
         .position(|window| window.eq_ignore_ascii_case(b"charset="));

@@ -24,6 +24,8 @@ pub struct Link {
     pub host: String,
     /// Where it stands in the visible text.
     pub span: Range<usize>,
+    /// Its text, if it stands in attached mail. Its span is then empty, at the end of the outer text.
+    pub enclosed: Option<String>,
 }
 
 impl Link {
@@ -35,6 +37,7 @@ impl Link {
             host: host_of(&url),
             url,
             span,
+            enclosed: None,
         }
     }
 
@@ -167,7 +170,7 @@ pub fn finish(links: &mut Vec<Link>, text_length: usize, limits: &mut Vec<String
     for link in links.iter_mut() {
         link.span = link.span.start.min(text_length)..link.span.end.min(text_length);
     }
-    links.sort_by_key(|link| link.span.start);
+    links.sort_by_key(|link| (link.enclosed.is_some(), link.span.start));
 }
 
 #[cfg(test)]

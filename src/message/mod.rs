@@ -13,6 +13,7 @@ mod identity;
 mod input;
 mod link;
 mod list;
+mod mime;
 mod received;
 mod route;
 mod style;
@@ -23,7 +24,7 @@ pub use address::Address;
 pub use address::parse_list as header_addresses;
 pub use archive::Member;
 pub use auth_results::{AuthResult, DeliveryAuth};
-pub use body::{Body, Encoding, Part};
+pub use body::Body;
 pub use date::parse as parse_date;
 pub use domain::{public_suffix, registered_domain};
 pub use evidence::{Evidence, Place};
@@ -33,6 +34,7 @@ pub use html::Feature;
 pub use identity::{Identity, Listed};
 pub use input::{WideEncoding, as_text, has_bare_cr_ends};
 pub use link::{Link, LinkKind};
+pub use mime::{Encoding, Part};
 pub use route::{Hop, Network, Route, Trust, is_microsoft, is_public};
 pub use style::colour;
 pub use subject::without_tags;
@@ -65,6 +67,7 @@ pub struct Message {
     pub auth: DeliveryAuth,
     /// Limits that cut the reading short, as sentences.
     pub limits: Vec<String>,
+    list: list::ListMarks,
 }
 
 impl Message {
@@ -84,6 +87,7 @@ impl Message {
         // A pasted Content-Type tells of the body that was left out.
         message.body = Body::default();
         message.body.text = paste.trim_end().into();
+        message.list = list::ListMarks::of(&message);
         message
     }
 
@@ -108,8 +112,10 @@ impl Message {
             body_start,
             route,
             limits,
+            list: Default::default(),
         };
         message.date = message.value("Date").and_then(date::parse);
+        message.list = list::ListMarks::of(&message);
         message.subject_words = split_words(message.plain_subject());
         message
     }

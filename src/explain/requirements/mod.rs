@@ -216,7 +216,7 @@ pub fn is_mailing(message: &Message) -> bool {
         let words = format!("{} {}", words.unwrap_or_default(), link.url).to_lowercase();
         TEXTS.leaving.iter().any(|phrase| words.contains(phrase))
     };
-    let mut last_links = message.body.links.iter().rev().take(20);
+    let mut last_links = message.body.own_links().iter().rev().take(20);
     !is_discussion(message)
         && (has("List-Unsubscribe")
             || has("List-Id")

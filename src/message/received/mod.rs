@@ -48,6 +48,8 @@ pub fn parse(value: &str, header: usize) -> Hop {
     let (mut client, mut software) = (FromClause::default(), Software::Other);
     let mut tokens = Tokens::new(value);
     let mut clause = Clause::Opening;
+    // Exchange writes it after its own name.
+    let mut own_address = None;
     // Whether the clause still waits for its first word.
     let mut fresh = false;
     while let Some(token) = tokens.next() {
@@ -59,6 +61,9 @@ pub fn parse(value: &str, header: usize) -> Hop {
                 match clause {
                     Clause::From => client.read(comment),
                     Clause::Opening => {}
+                    Clause::By if !comment.contains(' ') && address(comment).is_some() => {
+                        own_address = address(comment);
+                    }
                     _ => software = software_of(comment).unwrap_or(software),
                 }
                 hop.is_local |= clause != Clause::From && names_local_user(comment);
@@ -90,6 +95,9 @@ pub fn parse(value: &str, header: usize) -> Hop {
             (None, Clause::For) if first && hop.recipient.is_none() && word.contains('@') => {
                 hop.recipient = Some(mailbox(word));
             }
+            (None, Clause::Other) if word == "Mailbox" && hop.by.is_some() => {
+                hop.is_from_itself |= tokens.clone().next() == Some(Token::Word("Transport"));
+            }
             _ => read_tls(word, &mut hop),
         }
     }
@@ -97,6 +105,7 @@ pub fn parse(value: &str, header: usize) -> Hop {
         software = Software::AlwaysLooksUp;
     }
     client.describe(software, &mut hop);
+    hop.is_from_itself |= own_address.is_some() && own_address == hop.ip && !hop.ip_may_be_greeting;
     read_protocol(&mut hop);
     // Sendmail adds the envelope sender after the date.
     if let Some((_, comment)) = tokens.rest.split_once("(envelope-from ") {

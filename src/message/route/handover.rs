@@ -93,7 +93,7 @@ pub fn find(hops: &[Hop], trust: &Trust) -> LastTrusted {
         if hop.ip.is_none() && provider::is_from_stranger(hop) {
             return stop(index, Boundary::Unknown, NO_ADDRESS);
         }
-        if !public || provider::is_internal(hop) {
+        if !public || hop.is_from_itself || provider::is_internal(hop) {
             continue;
         }
         if !hops

@@ -37,6 +37,8 @@ pub struct Hop {
     pub ip_may_be_greeting: bool,
     /// A program on the server handed the message in, so there was no client.
     pub is_local: bool,
+    /// Exchange passed it between two of its own services.
+    pub is_from_itself: bool,
     /// The name that the sending side claimed.
     pub helo: Option<String>,
     /// The name that the receiving server found for `ip`.

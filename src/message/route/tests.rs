@@ -194,3 +194,26 @@ fn only_the_users_own_filter_wraps_mail() {
         assert!(!is_wrapped(&[above, FILTER]), "{above}");
     }
 }
+
+#[test]
+fn exchange_handing_mail_to_itself_is_passed() {
+    let handover = |client: &str, via: &str| {
+        let hop = format!(
+            "from {client} by ex.example.com (2001:db8::5) with Microsoft SMTP Server (TLS) id 15.0.1{via}"
+        );
+        route_with(&[&hop, OUTSIDE], &Trust::default()).handover
+    };
+    assert_eq!(handover("ex.example.com (2001:db8::5)", ""), Some(1));
+    assert_eq!(
+        handover("ex2.example.com (2001:db8::6)", " via Mailbox\n Transport"),
+        Some(1)
+    );
+    for greeting in ["ex.example.com", "[2001:db8::5]", "x via Mailbox Transport"] {
+        let client = format!("{greeting} (198.51.100.9)");
+        assert_eq!(
+            handover(&client, " via Frontend Transport"),
+            Some(0),
+            "{greeting}"
+        );
+    }
+}
