@@ -32,6 +32,17 @@ fn every_command_says_what_it_left_out_of_a_piped_export() {
 }
 
 #[test]
+fn an_export_that_cannot_be_unpacked_is_named_once() {
+    let whyspam = Whyspam::new(OFFLINE);
+    whyspam.write("Junk.gz", &export()[..30]);
+    let said = whyspam.error(&["scan", "Junk.gz"]);
+    assert!(
+        said.starts_with("whyspam: cannot read Junk.gz: it is a gzip file"),
+        "{said}"
+    );
+}
+
+#[test]
 fn the_screen_says_it_too() {
     let whyspam = Whyspam::new(OFFLINE);
     whyspam.write("Junk.gz", export());

@@ -88,10 +88,7 @@ impl Mailbox for Files {
     }
 
     fn fetch(&mut self, _folder: &str, _validity: u32, ids: &[Id]) -> Result<Vec<Result<Vec<u8>>>> {
-        Ok(ids
-            .iter()
-            .map(|id| self.read(id).with_context(|| format!("cannot read {id}")))
-            .collect())
+        Ok(ids.iter().map(|id| self.read(id)).collect())
     }
 
     fn is_read_only(&self) -> bool {
