@@ -207,12 +207,25 @@ fn spf_is(input: &Input, results: &[&str], relation: &str) -> Found<Option<Evide
         let server = input.route.origin().and_then(|hop| hop.ip);
         let server = server.map_or("The sending server".into(), |ip| ip.to_string());
         let place = input.route.handover.map_or(Place::Headers, Place::Hop);
-        found.cite(
-            input,
-            place,
-            format!("{server} {relation} {}", found.name()),
-        )
+        let text = format!("{server} {relation} {}", found.name());
+        let mut evidence = found.cite(input, place, text);
+        if let Some(detail) = spf_detail(input, found) {
+            let opening = if found.header.is_some() {
+                ". Today,"
+            } else {
+                ":"
+            };
+            evidence.text += &format!("{opening} {detail}");
+        }
+        evidence
     }))
+}
+
+/// The term behind a result. Today's record speaks for the provider's result only if it gives the same.
+fn spf_detail<'i>(input: &Input<'i>, found: Verdict) -> Option<&'i str> {
+    let now = recheck(input).ok()?.spf.as_ref().ok()?;
+    let agrees = now.result == found.result && found.domain == Some(&now.domain);
+    now.detail.as_deref().filter(|_| agrees)
 }
 
 fn with_strength(evidence: Evidence, strength: f64) -> Outcome {

@@ -57,6 +57,23 @@ struct Server {
     silent_until: Mutex<Option<Instant>>,
 }
 
+/// A source of records.
+pub trait Ask {
+    async fn ask(&self, name: &str, kind: RecordType) -> Found<Records>;
+}
+
+/// The client, for as long as one message has.
+pub struct Inquiry<'c> {
+    pub client: &'c Client,
+    pub deadline: Instant,
+}
+
+impl Ask for Inquiry<'_> {
+    async fn ask(&self, name: &str, kind: RecordType) -> Found<Records> {
+        self.client.ask(name, kind, self.deadline).await
+    }
+}
+
 /// No lock here guards anything that a panic could leave half done.
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
@@ -87,9 +104,6 @@ impl Client {
         options.server_ordering_strategy = ServerOrderingStrategy::UserProvidedOrder;
         options.num_concurrent_reqs = 1;
         options.use_hosts_file = ResolveHosts::Never;
-        // These serve mail-auth, whose queries do not pass through `reserve`.
-        options.positive_min_ttl = Some(REST);
-        options.negative_min_ttl = Some(REST);
         let mut all = config.name_servers().to_vec();
         for server in &mut all {
             // "Not listed" is an answer, and no reason to ask the next.
@@ -115,7 +129,8 @@ impl Client {
         })
     }
 
-    /// That of the first server that has not fallen silent.
+    /// That of the first server that has not fallen silent. To verify with it, supply the keys: its own look-ups
+    /// would not pass through `reserve`.
     pub fn authenticator(&self) -> &MessageAuthenticator {
         let awake = self.servers.iter().find(|server| !server.is_silent());
         &awake.unwrap_or(&self.servers[0]).authenticator
@@ -239,6 +254,41 @@ pub fn idna_form(name: &str) -> String {
 
 pub fn each(records: &Records) -> impl Iterator<Item = &RData> {
     records.iter().flat_map(|records| records.iter())
+}
+
+/// Each TXT record, with its strings joined.
+pub fn texts<'r>(records: impl IntoIterator<Item = &'r RData>) -> Vec<Vec<u8>> {
+    let texts = records.into_iter().filter_map(|data| match data {
+        RData::TXT(text) => Some(text.txt_data.concat()),
+        _ => None,
+    });
+    texts.collect()
+}
+
+/// In lower case and without escapes or the final dot, so that it can be asked about in turn.
+pub fn host_name(name: &Name) -> String {
+    let labels: Vec<_> = name.iter().map(String::from_utf8_lossy).collect();
+    labels.join(".").to_ascii_lowercase()
+}
+
+pub fn pointer_targets(records: &Records) -> impl Iterator<Item = String> {
+    each(records).filter_map(|data| match data {
+        RData::PTR(name) => Some(host_name(&name.0)),
+        _ => None,
+    })
+}
+
+/// Where an address has its PTR records.
+pub fn pointer_name(ip: IpAddr) -> String {
+    let zone = if ip.is_ipv4() { "in-addr" } else { "ip6" };
+    format!("{}.{zone}.arpa", reversed(ip))
+}
+
+pub fn address_type(ip: IpAddr) -> RecordType {
+    match ip {
+        IpAddr::V4(_) => RecordType::A,
+        IpAddr::V6(_) => RecordType::AAAA,
+    }
 }
 
 /// An address as lists and reverse zones want it: backwards, and by hex digits for IPv6.

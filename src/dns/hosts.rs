@@ -2,7 +2,9 @@
 
 use super::{
     Found,
-    client::{Client, Query, each, reversed},
+    client::{
+        Ask, Client, Inquiry, Query, address_type, each, pointer_name, pointer_targets, reversed,
+    },
     facts::{Countries, MailDomain, ReverseName},
     targets::{self, is_public_name},
     zone::Zone,
@@ -16,10 +18,7 @@ use tokio::time::Instant;
 const MAX_REVERSE_NAMES: usize = 4;
 const MAX_HOPS: usize = 8;
 
-pub struct Hosts<'c> {
-    pub client: &'c Client,
-    pub deadline: Instant,
-}
+pub struct Hosts<'c>(pub &'c Inquiry<'c>);
 
 /// The zones that tell where IPv4 and IPv6 addresses are registered.
 pub struct Origins<'z>(pub &'z Zone, pub &'z Zone);
@@ -49,7 +48,7 @@ impl Origins<'_> {
 
 impl Hosts<'_> {
     async fn addresses(&self, name: &str, kind: RecordType) -> Found<Vec<IpAddr>> {
-        let records = self.client.ask(name, kind, self.deadline).await?;
+        let records = self.0.ask(name, kind).await?;
         Ok(each(&records).filter_map(RData::ip_addr).collect())
     }
 
@@ -70,10 +69,7 @@ impl Hosts<'_> {
         if !is_public_name(domain) {
             return Ok(MailDomain::Missing);
         }
-        let records = self
-            .client
-            .ask(domain, RecordType::MX, self.deadline)
-            .await?;
+        let records = self.0.ask(domain, RecordType::MX).await?;
         let is_null = |data: &RData| matches!(data, RData::MX(mx) if mx.exchange.is_root());
         Ok(match records.as_deref() {
             None => MailDomain::Missing,
@@ -95,23 +91,12 @@ impl Hosts<'_> {
     /// A name that leads back to the address is preferred to one that does not.
     pub async fn reverse_name(&self, message: &Message) -> Found<Option<ReverseName>> {
         let ip = targets::server_address(message)?;
-        let (zone, kind) = match ip {
-            IpAddr::V4(_) => ("in-addr.arpa", RecordType::A),
-            IpAddr::V6(_) => ("ip6.arpa", RecordType::AAAA),
-        };
-        let pointer = format!("{}.{zone}", reversed(ip));
-        let records = self
-            .client
-            .ask(&pointer, RecordType::PTR, self.deadline)
-            .await?;
-        let names = each(&records).filter_map(|data| match data {
-            RData::PTR(name) => Some(name.0.to_ascii().trim_end_matches('.').to_lowercase()),
-            _ => None,
-        });
+        let records = self.0.ask(&pointer_name(ip), RecordType::PTR).await?;
+        let names = pointer_targets(&records);
         let confirm = async |name: String| {
             let confirmed = match is_public_name(&name) {
                 true => self
-                    .addresses(&name, kind)
+                    .addresses(&name, address_type(ip))
                     .await
                     .map(|all| all.contains(&ip)),
                 false => Ok(false),
@@ -137,7 +122,9 @@ impl Hosts<'_> {
             let by = by.filter(|name| reserved.len() > 1 && is_public_name(name))?;
             let addresses = self.addresses(by, RecordType::A).await.ok()?;
             let ip = addresses.into_iter().filter(|ip| is_public(*ip)).min()?;
-            let query = origins.reserve(self.client, ip, &mut Instant::now()).ok()?;
+            let query = origins
+                .reserve(self.0.client, ip, &mut Instant::now())
+                .ok()?;
             self.country(&query).await.ok()?
         };
         let asked = join_all(reserved.iter().map(|(_, query)| self.country(query)));
@@ -154,7 +141,7 @@ impl Hosts<'_> {
 
     /// The record reads `64500 | 192.0.2.0/24 | GB | ripencc | 2001-01-01`.
     async fn country(&self, query: &Query) -> Found<Option<String>> {
-        let records = self.client.answer(query, self.deadline).await?;
+        let records = self.0.client.answer(query, self.0.deadline).await?;
         Ok(each(&records).find_map(|data| {
             let RData::TXT(text) = data else { return None };
             let text = String::from_utf8(text.txt_data.concat()).ok()?;

@@ -14,7 +14,7 @@ mod settings;
 mod targets;
 mod zone;
 
-pub use auth::{Recheck, Signature, SignatureState, is_aligned};
+pub use auth::{Cause, Recheck, Signature, SignatureState, is_aligned};
 pub use facts::{Facts, MailDomain};
 pub use lists::{Code, ListFile, Question, Subject};
 pub use reason::{Found, NO_HANDOVER, Reason};

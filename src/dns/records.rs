@@ -5,8 +5,8 @@ use anyhow::Result;
 use hickory_resolver::proto::{
     op::{Message, OpCode, ResponseCode},
     rr::{
-        Name, RData, Record,
-        rdata::{A, AAAA, MX, PTR, TXT},
+        Name, RData, Record, RecordType,
+        rdata::{A, AAAA, CNAME, MX, PTR, TXT},
     },
 };
 use std::{
@@ -14,6 +14,8 @@ use std::{
     net::{Ipv4Addr, SocketAddr},
 };
 use tokio::net::UdpSocket;
+
+const MAX_ALIASES: usize = 8;
 
 #[derive(Clone)]
 pub struct RecordFile(Vec<Record>);
@@ -27,7 +29,7 @@ impl RecordFile {
                 records.push(record(line.trim()).ok_or_else(|| {
                     source.mistake(
                         offset,
-                        "write a name, then A, AAAA, MX, PTR or TXT, then the data.",
+                        "write a name, then A, AAAA, CNAME, MX, PTR or TXT, then the data.",
                     )
                 })?);
             }
@@ -57,21 +59,34 @@ impl RecordFile {
     fn reply(&self, packet: &[u8]) -> Option<Vec<u8>> {
         let request = Message::from_vec(packet).ok()?;
         let query = request.queries.first()?;
-        let named: Vec<_> = self
-            .0
-            .iter()
-            .filter(|record| record.name == query.name)
-            .collect();
         let mut reply = Message::response(request.metadata.id, OpCode::Query);
         reply.metadata.recursion_available = true;
-        if named.is_empty() {
-            reply.metadata.response_code = ResponseCode::NXDomain;
+        match self.answers(&query.name, query.query_type) {
+            Ok(answers) => reply.answers = answers,
+            Err(code) => reply.metadata.response_code = code,
         }
-        let answers = named
-            .into_iter()
-            .filter(|record| record.record_type() == query.query_type);
-        reply.add_query(query.clone()).add_answers(answers.cloned());
+        reply.add_query(query.clone());
         reply.to_vec().ok()
+    }
+
+    /// As a resolver gives them: any aliases, then the records at their end.
+    fn answers<'n>(
+        &'n self,
+        mut name: &'n Name,
+        kind: RecordType,
+    ) -> Result<Vec<Record>, ResponseCode> {
+        let mut answers = Vec::new();
+        while answers.len() <= MAX_ALIASES {
+            let named = self.0.iter().filter(move |record| record.name == *name);
+            let first = named.clone().next().ok_or(ResponseCode::NXDomain)?;
+            let RData::CNAME(alias) = &first.data else {
+                answers.extend(named.filter(|record| record.record_type() == kind).cloned());
+                return Ok(answers);
+            };
+            answers.push(first.clone());
+            name = &alias.0;
+        }
+        Err(ResponseCode::ServFail)
     }
 }
 
@@ -80,20 +95,68 @@ fn record(line: &str) -> Option<Record> {
         let (word, rest) = text.split_once(char::is_whitespace)?;
         Some((word, rest.trim_start()))
     }
-    let name = |text: &str| Name::from_ascii(format!("{}.", text.trim_end_matches('.'))).ok();
     let (owner, rest) = first_word(line)?;
     let data = match first_word(rest)? {
         ("A", address) => RData::A(A(address.parse().ok()?)),
         ("AAAA", address) => RData::AAAA(AAAA(address.parse().ok()?)),
+        ("CNAME", host) => RData::CNAME(CNAME(name(host)?)),
         ("PTR", host) => RData::PTR(PTR(name(host)?)),
         ("MX", data) => {
             let (preference, host) = first_word(data)?;
             RData::MX(MX::new(preference.parse().ok()?, name(host)?))
         }
-        ("TXT", text) => {
-            RData::TXT(TXT::try_new(text.trim_matches('"').as_bytes().chunks(255)).ok()?)
-        }
+        ("TXT", text) => RData::TXT(TXT::try_new(unquoted(text).chunks(255)).ok()?),
         _ => return None,
     };
     Some(Record::from_rdata(name(owner)?, 3_600, data))
+}
+
+fn name(text: &str) -> Option<Name> {
+    match text.trim_end_matches('.') {
+        "" => Some(Name::root()),
+        text => Name::from_labels(
+            text.split('.')
+                .map(|label| unquoted(&format!("\"{label}\""))),
+        )
+        .ok(),
+    }
+}
+
+/// Joins strings in quotes as `dig` prints them, with `\"` and `\DDD` for awkward bytes. Bare text is taken as it is.
+fn unquoted(text: &str) -> Vec<u8> {
+    if !text.starts_with('"') {
+        return text.into();
+    }
+    let (mut bytes, mut rest, mut is_inside) = (Vec::new(), text.as_bytes(), false);
+    let decimal = |digits: &[u8]| str::from_utf8(digits.get(..3)?).ok()?.parse::<u8>().ok();
+    loop {
+        let (byte, length) = match rest {
+            [] => return bytes,
+            [b'"', ..] => {
+                is_inside = !is_inside;
+                (None, 1)
+            }
+            [b'\\', next, ..] => {
+                decimal(&rest[1..]).map_or((Some(*next), 2), |byte| (Some(byte), 4))
+            }
+            [byte, ..] => (Some(*byte), 1),
+        };
+        bytes.extend(byte.filter(|_| is_inside));
+        rest = &rest[length..];
+    }
+}
+
+/// Answers at once, with no socket.
+#[cfg(test)]
+impl super::client::Ask for RecordFile {
+    async fn ask(&self, asked: &str, kind: RecordType) -> super::Found<super::client::Records> {
+        match name(asked).map(|asked| self.answers(&asked, kind)) {
+            Some(Ok(answers)) => {
+                let wanted = answers.into_iter().filter(|it| it.record_type() == kind);
+                Ok(Some(wanted.map(|record| record.data).collect()))
+            }
+            None | Some(Err(ResponseCode::NXDomain)) => Ok(None),
+            Some(Err(_)) => Err(super::Reason::NoAnswer),
+        }
+    }
 }

@@ -6,7 +6,7 @@ pub use health::ListHealth;
 
 use super::{
     Facts, Found, Question, Reason, Settings, auth,
-    client::Client,
+    client::{Client, Inquiry},
     hosts::{Hosts, Origins},
     lists::{List, ListFile, Subject},
     records::RecordFile,
@@ -180,7 +180,8 @@ impl Resolver {
         sleep_until(start).await;
 
         let deadline = Instant::now() + TIME_FOR_A_MESSAGE;
-        let hosts = Hosts { client, deadline };
+        let dns = Inquiry { client, deadline };
+        let hosts = Hosts(&dns);
         let lists = join_all(
             questions
                 .iter()
@@ -205,7 +206,7 @@ impl Resolver {
             hosts.helo_resolves(message),
             hosts.reverse_name(message),
         );
-        let recheck = auth::recheck(client, message, deadline);
+        let recheck = auth::recheck(&dns, message);
         let (names, lists, countries, recheck) = join4(names, lists, countries, recheck).await;
         let (envelope_domain, from_domain, helo_resolves, reverse_name) = names;
         let link_lists: Vec<_> = questions

@@ -46,17 +46,21 @@ impl ListTarget {
     }
 }
 
-/// A host name that could exist on the internet. No other is ever sent to a resolver.
+/// A host name that could exist on the internet.
 pub fn is_public_name(name: &str) -> bool {
     let name = idna_form(name);
     let is_label = |label: &str| {
         let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"-_".contains(&byte);
         (1..=63).contains(&label.len()) && label.bytes().all(is_allowed)
     };
-    let has_ending = name.rsplit_once('.').is_some_and(|(_, ending)| {
+    has_public_ending(&name) && name.len() <= 253 && name.split('.').all(is_label)
+}
+
+/// `name` is in lower case.
+pub fn has_public_ending(name: &str) -> bool {
+    name.rsplit_once('.').is_some_and(|(_, ending)| {
         ending.starts_with(char::is_alphabetic) && !PRIVATE_ENDINGS.contains(&ending)
-    });
-    has_ending && name.len() <= 253 && name.split('.').all(is_label)
+    })
 }
 
 pub fn handover(message: &Message) -> Found<(usize, &Hop)> {

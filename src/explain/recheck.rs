@@ -1,6 +1,6 @@
 //! Our own check of SPF, DKIM, DMARC and ARC, for the Route tab and for JSON.
 
-use crate::dns::Recheck;
+use crate::dns::{Cause, Recheck};
 use serde::Serialize;
 
 #[derive(Serialize)]
@@ -10,26 +10,29 @@ pub struct Rechecked<'e> {
     pub result: Option<&'static str>,
     pub domain: Option<&'e str>,
     pub detail: Option<String>,
+    /// For SPF: the term that decided, and the way to it.
+    pub cause: Option<&'e Cause>,
     #[serde(skip)]
     pub has_failed: bool,
 }
 
 pub fn results(recheck: &Recheck) -> Vec<Rechecked<'_>> {
-    let policy = recheck
-        .policy
-        .map(|policy| format!("its policy is {policy}"));
     let methods = [
-        ("spf", Some(&recheck.spf), None),
-        ("dmarc", Some(&recheck.dmarc), policy),
-        ("arc", recheck.arc.as_ref(), None),
+        ("spf", Some(&recheck.spf)),
+        ("dmarc", Some(&recheck.dmarc)),
+        ("arc", recheck.arc.as_ref()),
     ];
-    let checked = methods.into_iter().filter_map(|(method, found, detail)| {
+    let checked = methods.into_iter().filter_map(|(method, found)| {
         let found = found?.as_ref();
         Some(Rechecked {
             method,
             result: found.ok().map(|found| found.result),
             domain: found.ok().map(|found| found.domain.as_str()),
-            detail: found.err().map(ToString::to_string).or(detail),
+            detail: found.map_or_else(
+                |reason| Some(reason.to_string()),
+                |found| found.detail.clone(),
+            ),
+            cause: found.ok().and_then(|found| found.cause.as_ref()),
             has_failed: found.is_ok_and(|found| found.result == "fail"),
         })
     });
@@ -40,6 +43,7 @@ pub fn results(recheck: &Recheck) -> Vec<Rechecked<'_>> {
             result: Some(word),
             domain: Some(signature.domain.as_str()).filter(|domain| !domain.is_empty()),
             detail: Some(meaning.into()),
+            cause: None,
             has_failed: signature.state.is_broken(),
         }
     });
