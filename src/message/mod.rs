@@ -21,7 +21,6 @@ mod subject;
 mod words;
 
 pub use address::Address;
-pub use address::parse_list as header_addresses;
 pub use archive::Member;
 pub use auth_results::{AuthResult, DeliveryAuth};
 pub use body::Body;

@@ -1,60 +1,43 @@
 //! An HTML part as SpamAssassin's rules see it: all its text, hidden or not, and counts of its markup.
 
-use crate::message::colour;
+use super::colours::Colours;
 use foldhash::HashMap;
 use html5gum::{Token, Tokenizer};
 use std::collections::BTreeMap;
 
-const MAX_STYLE_DEPTH: usize = 512;
 const ELEMENTS: &str = "a abbr acronym address applet area b base basefont bdo big blockquote body br button caption center \
     cite code col colgroup dd del dfn dir div dl dt em fieldset font form frame frameset h1 h2 h3 h4 h5 h6 head hr html i iframe \
     img input ins isindex kbd label legend li link map menu meta nobr noframes noscript object ol optgroup option p param pre q s \
     samp script select small span strike strong style sub sup table tbody td textarea tfoot th thead title tr tt u ul var";
 
-#[derive(Clone)]
-struct Style {
-    tag: String,
-    /// `None` for a colour that cannot be read.
-    text: Option<[u8; 3]>,
-    background: Option<[u8; 3]>,
-}
-
 #[derive(Default)]
 pub struct Html {
-    /// Its index among the message's parts.
-    pub part: usize,
     pub text: String,
     pub addresses: Vec<String>,
+    /// Where each `anchor` of `texts` leads.
+    pub anchor_targets: Vec<String>,
     /// Every tag seen, and how many of it are still open.
     pub open: HashMap<String, usize>,
     /// Figures and flags, under the names that the rules use.
     figures: HashMap<&'static str, f64>,
     /// `comment`, `title`, `anchor` and `script`.
     pub texts: HashMap<&'static str, Vec<String>>,
-    styles: Vec<Style>,
+    colours: Colours,
 }
 
 impl Html {
-    pub fn read(source: &str, part: usize) -> Self {
-        let page = Style {
-            tag: String::new(),
-            text: Some([0; 3]),
-            background: Some([255; 3]),
-        };
-        let mut html = Self {
-            part,
-            styles: vec![page],
-            ..Self::default()
-        };
+    pub fn read(source: &str) -> Self {
+        let mut html = Self::default();
         html.figures.extend([
-            ("length", source.len() as f64),
+            ("length", source.chars().count() as f64),
             ("html", 1.0),
             ("max_size", 3.0),
         ]);
+        let source = source.replace(['“', '”'], "\"");
         let mut emitter = html5gum::DefaultEmitter::default();
         emitter.naively_switch_states(true);
         let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
-        for token in Tokenizer::new_with_emitter(source, emitter).flatten() {
+        for token in Tokenizer::new_with_emitter(&source, emitter).flatten() {
             match token {
                 Token::StartTag(tag) => html.start(
                     &text(&tag.name),
@@ -65,7 +48,8 @@ impl Html {
                 ),
                 Token::EndTag(tag) => html.end(&text(&tag.name)),
                 Token::String(content) => html.write(&text(&content)),
-                Token::Comment(content) => html
+                Token::Doctype(_) => html.add("tags", 1.0),
+                Token::Comment(content) if !content.starts_with(b"?") => html
                     .texts
                     .entry("comment")
                     .or_default()
@@ -119,14 +103,28 @@ impl Html {
         self.note(tag);
         *self.open.entry(tag.into()).or_default() += 1;
         let get = |name: &str| attributes.get(name).map(String::as_str);
+        let linking: &[&str] = match tag {
+            "a" | "area" | "link" | "base" => &["href", "data-saferedirecturl"],
+            "img" | "frame" | "iframe" | "embed" | "script" | "bgsound" => &["src"],
+            "body" | "table" | "tr" | "td" => &["background"],
+            "form" => &["action"],
+            _ => &[],
+        };
+        let refresh = get("http-equiv").filter(|kind| kind.eq_ignore_ascii_case("refresh"));
+        let redirect = refresh.and_then(|_| Some(get("content")?.split_once('=')?.1));
+        let addresses = linking.iter().filter_map(|name| get(name)).chain(redirect);
         self.addresses.extend(
-            ["href", "src", "action", "background"]
-                .into_iter()
-                .filter_map(get)
+            addresses
+                .map(str::trim)
+                .filter(|uri| !uri.is_empty())
                 .map(Into::into),
         );
         match tag {
-            "a" => self.texts.entry("anchor").or_default().push(String::new()),
+            "a" => {
+                self.texts.entry("anchor").or_default().push(String::new());
+                self.anchor_targets
+                    .push(get("href").unwrap_or_default().trim().into());
+            }
             "title" => self.texts.entry("title").or_default().push(String::new()),
             "object" | "embed" => self.add("embeds", 1.0),
             "form"
@@ -181,83 +179,7 @@ impl Html {
             }
             _ => {}
         }
-        self.open_style(tag, &get);
-    }
-
-    fn open_style<'a>(&mut self, tag: &str, get: &dyn Fn(&str) -> Option<&'a str>) {
-        let is_table_part = matches!(tag, "table" | "tr" | "td" | "th");
-        if !is_table_part && !matches!(tag, "body" | "font" | "span" | "p" | "div" | "a")
-            || self.styles.len() == MAX_STYLE_DEPTH
-        {
-            return;
-        }
-        // A new cell or row ends the last one of its table.
-        let in_table = self
-            .styles
-            .iter()
-            .rev()
-            .take_while(|style| style.tag != "table");
-        if matches!(tag, "td" | "tr") && in_table.into_iter().any(|style| style.tag == tag) {
-            self.close_style(tag);
-        }
-        let Some(mut style) = self.styles.last().map(|outer| Style {
-            tag: tag.into(),
-            ..outer.clone()
-        }) else {
-            return;
-        };
-        let declared = get("style")
-            .filter(|_| !matches!(tag, "body" | "font"))
-            .into_iter()
-            .flat_map(|style| style.split(';'))
-            .filter_map(|rule| rule.split_once(':'));
-        // SpamAssassin 4.0.1 ignores `bgcolor`, so its rules take white text in a coloured cell for hidden.
-        let attributes = [
-            ("color", get("color").filter(|_| tag == "font")),
-            ("color", get("text").filter(|_| tag == "body")),
-        ];
-        for (property, value) in attributes
-            .into_iter()
-            .filter_map(|(property, value)| Some((property, value?)))
-            .chain(declared)
-        {
-            let value = value
-                .split('!')
-                .next()
-                .unwrap_or_default()
-                .trim()
-                .to_lowercase();
-            let is_name = value.bytes().all(|byte| byte.is_ascii_alphabetic())
-                && !value.bytes().all(|byte| byte.is_ascii_hexdigit());
-            if property.ends_with("color") && !is_name && !value.starts_with(['#', 'r']) {
-                self.add("font_invalid_color", 1.0);
-                style.text = None;
-                continue;
-            }
-            match property.trim().to_lowercase().as_str() {
-                _ if value == "inherit" => {}
-                "color" if value == "transparent" => style.text = style.background,
-                "color" => style.text = colour(&value),
-                "background-color" if value != "transparent" => style.background = colour(&value),
-                "background" => {
-                    style.background = colour(&value)
-                        .or(value.split(' ').find_map(colour))
-                        .or(style.background)
-                }
-                _ => {}
-            }
-        }
-        self.styles.push(style);
-    }
-
-    fn close_style(&mut self, tag: &str) {
-        if let Some(depth) = self
-            .styles
-            .iter()
-            .rposition(|style| style.tag == tag && tag != "body")
-        {
-            self.styles.truncate(depth);
-        }
+        self.colours.open(tag, &get);
     }
 
     fn end(&mut self, tag: &str) {
@@ -266,7 +188,7 @@ impl Html {
             0 => self.add("closed_extra", 1.0),
             open => *open -= 1,
         }
-        self.close_style(tag);
+        self.colours.close(tag);
     }
 
     fn append_to(&mut self, tag: &str, kind: &str, text: &str) {
@@ -286,22 +208,8 @@ impl Html {
         }
         self.append_to("a", "anchor", content);
         self.append_to("title", "title", content);
-        if let Some(Style {
-            text: Some(text),
-            background: Some(background),
-            ..
-        }) = self.styles.last().filter(|_| !content.trim().is_empty())
-        {
-            let distance: f64 = [0.2126, 0.7152, 0.0722]
-                .iter()
-                .enumerate()
-                .map(|(i, brightness)| {
-                    (brightness * f64::from(text[i].abs_diff(background[i]))).powi(2)
-                })
-                .sum();
-            if distance.sqrt() < 12.0 {
-                self.add("font_low_contrast", 1.0);
-            }
+        if let Some(fault) = self.colours.fault().filter(|_| !content.trim().is_empty()) {
+            self.add(fault, 1.0);
         }
         let is_letter = |c: char| !c.is_whitespace() && !c.is_ascii_punctuation();
         if self.text.ends_with(is_letter) && content.starts_with(is_letter) {

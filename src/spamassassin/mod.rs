@@ -1,5 +1,6 @@
 //! Runs the SpamAssassin rules that are installed on this machine, without Perl. None of them ships with whyspam.
 
+mod colours;
 mod config;
 mod evals;
 mod html;

@@ -286,7 +286,7 @@ impl Rules {
     fn understand(&self, rule: &Rule) -> Result<Test, String> {
         let (keyword, text) = (rule.definition.0.as_str(), rule.definition.1.as_str());
         if let Some(call) = text.strip_prefix("eval:") {
-            return evals::parse(call, &self.settings).map(Test::Eval);
+            return evals::parse(call, keyword == "rawbody", &self.settings).map(Test::Eval);
         }
         let (mut pattern, mut negated) = (text, false);
         let target = match keyword {

@@ -2,7 +2,7 @@
 
 use super::{
     regex::Regex,
-    rule::{Conditions, Rules, Test},
+    rule::{Conditions, Flags, Rules, Test},
     view::{Target, View},
 };
 use crate::{
@@ -20,6 +20,21 @@ const MAX_DEPTH: usize = 50;
 const MATCHES_KEPT: usize = 3;
 
 type Reason = Cow<'static, str>;
+
+/// Why a rule has no result.
+enum Unrun {
+    /// SpamAssassin would pass it over too, and count it as 0.
+    Skipped(Reason),
+    /// SpamAssassin would have an answer, which may be either.
+    Unknown(Reason),
+}
+
+impl Unrun {
+    fn reason(&self) -> &Reason {
+        let (Self::Skipped(reason) | Self::Unknown(reason)) = self;
+        reason
+    }
+}
 
 enum Matched<'m> {
     /// Which piece a pattern matched. The text is found again only if somebody looks.
@@ -89,7 +104,7 @@ pub struct Run<'m> {
     rules: &'m Rules,
     view: View<'m>,
     conditions: Conditions,
-    results: Vec<OnceCell<Result<RuleResult<'m>, Reason>>>,
+    results: Vec<OnceCell<Result<RuleResult<'m>, Unrun>>>,
     /// Marks the meta rules being worked out, so that one that depends on itself ends.
     under_way: Vec<Cell<bool>>,
     depth: Cell<usize>,
@@ -110,7 +125,7 @@ impl<'m> Run<'m> {
 
     pub fn outcome(&self, index: usize) -> Outcome {
         match self.result(index) {
-            Some(Err(reason)) => Outcome::NotChecked(reason.clone()),
+            Some(Err(unrun)) => Outcome::NotChecked(unrun.reason().clone()),
             Some(Ok(found)) if found.value != 0.0 => {
                 let unfolded = self.unfold(index, &mut Vec::new());
                 let mut evidence = unfolded.all_evidence();
@@ -168,7 +183,7 @@ impl<'m> Run<'m> {
         };
         let mut notes = Vec::new();
         match self.result(index) {
-            Some(Err(reason)) => notes.push(format!("It cannot be run here: {reason}.")),
+            Some(Err(unrun)) => notes.push(format!("It cannot be run here: {}.", unrun.reason())),
             Some(Ok(found)) if unfolded.fired => {
                 unfolded.evidence = found
                     .matches
@@ -185,7 +200,7 @@ impl<'m> Run<'m> {
         } = rules.test(index)
         {
             let mut parts = if unfolded.fired {
-                expression.causes(&mut |part| Bounds::exactly(self.value(part)))
+                expression.causes(&mut |part| self.bounds(part))
             } else {
                 expression.rules()
             };
@@ -202,12 +217,11 @@ impl<'m> Run<'m> {
                 .map(|part| rules.all[part].name.as_str())
                 .collect();
             unrun.dedup();
-            notes.extend((!unrun.is_empty()).then(|| {
-                format!(
-                    "A part was not run and counts as clear: {}.",
-                    unrun.join(", ")
-                )
-            }));
+            let has_result = matches!(self.result(index), Some(Ok(_)));
+            notes
+                .extend((has_result && !unrun.is_empty()).then(|| {
+                    format!("A part was not run and adds nothing: {}.", unrun.join(", "))
+                }));
         }
         Unfolded {
             note: (!notes.is_empty()).then(|| notes.join(" ")),
@@ -215,14 +229,24 @@ impl<'m> Run<'m> {
         }
     }
 
-    /// As in SpamAssassin, a rule that is missing, switched off or not run counts as 0.
+    /// What a rule counts for in a meta rule. As in SpamAssassin, one that is missing, switched off or skipped counts as 0.
+    fn bounds(&self, index: usize) -> Bounds {
+        match self.result(index) {
+            Some(Err(Unrun::Unknown(_))) => Bounds(
+                0.0,
+                self.rules.all[index].flags.max_hits.unwrap_or(1) as f64,
+            ),
+            _ => Bounds::exactly(self.value(index)),
+        }
+    }
+
     fn value(&self, index: usize) -> f64 {
         self.result(index)
             .and_then(|result| result.as_ref().ok())
             .map_or(0.0, |found| found.value)
     }
 
-    fn result(&self, index: usize) -> Option<&Result<RuleResult<'m>, Reason>> {
+    fn result(&self, index: usize) -> Option<&Result<RuleResult<'m>, Unrun>> {
         let cell = self.results.get(index)?;
         if cell.get().is_none()
             && self.depth.get() < MAX_DEPTH
@@ -235,27 +259,36 @@ impl<'m> Run<'m> {
         cell.get()
     }
 
-    fn run(&self, index: usize) -> Result<RuleResult<'m>, Reason> {
-        let rules = self.rules;
-        let rule = &rules.all[index];
+    fn run(&self, index: usize) -> Result<RuleResult<'m>, Unrun> {
+        let rule = &self.rules.all[index];
+        let offline = || Err(Unrun::Skipped(crate::dns::Reason::Offline.into()));
         if rule.flags.needs_network && !rule.is_meta() && !self.conditions.online {
-            return Err(crate::dns::Reason::Offline.into());
+            return offline();
         }
         if rule.flags.needs_training && !self.conditions.trained {
-            return Err("the statistical filter has not learnt enough yet".into());
+            return Err(Unrun::Skipped(
+                "the statistical filter has not learnt enough yet".into(),
+            ));
         }
         if rule.is_switched_off(self.conditions) {
             return Ok(RuleResult::default());
         }
-        match rules.test(index) {
+        match self.rules.test(index) {
+            Test::Eval(eval) if eval.needs_network && !self.conditions.online => offline(),
+            test => self.apply(test, &rule.flags).map_err(Unrun::Unknown),
+        }
+    }
+
+    fn apply(&self, test: &'m Test, flags: &Flags) -> Result<RuleResult<'m>, Reason> {
+        match test {
             Test::Unusable(reason) => Err(reason.clone().into()),
             Test::Meta {
                 written,
                 cheapest_first,
             } => Ok(RuleResult {
-                value: match self.evaluate(cheapest_first) {
+                value: match self.evaluate(cheapest_first)? {
                     0.0 => 0.0,
-                    _ => self.evaluate(written),
+                    _ => self.evaluate(written)?,
                 },
                 matches: Vec::new(),
             }),
@@ -273,8 +306,8 @@ impl<'m> Run<'m> {
                 negated,
             } => {
                 if !negated {
-                    let most = rule.flags.max_hits.unwrap_or(1);
-                    return self.search(target, regex, most, rule.flags.skips_subject);
+                    let most = flags.max_hits.unwrap_or(1);
+                    return self.search(target, regex, most, flags.skips_subject);
                 }
                 let lack = || {
                     let pieces = self.view.pieces(target);
@@ -287,10 +320,24 @@ impl<'m> Run<'m> {
         }
     }
 
-    fn evaluate(&self, expression: &Expression) -> f64 {
-        expression
-            .evaluate(&mut |part| Bounds::exactly(self.value(part)))
-            .0
+    /// Fails if it hangs on a part whose answer is unknown.
+    fn evaluate(&self, expression: &Expression) -> Result<f64, Reason> {
+        let mut doubt = None;
+        let bounds = expression.evaluate(&mut |part| {
+            if let Some(Err(Unrun::Unknown(reason))) = self.result(part) {
+                doubt.get_or_insert((part, reason));
+            }
+            self.bounds(part)
+        });
+        match doubt.filter(|_| bounds.truth().is_none()) {
+            Some((part, reason)) if self.rules.all[part].is_meta() => Err(reason.clone()),
+            Some((part, reason)) => Err(format!(
+                "its part {} was not run, as {reason}",
+                self.rules.all[part].name
+            )
+            .into()),
+            None => Ok(bounds.0),
+        }
     }
 
     fn search(

@@ -1,62 +1,36 @@
-//! Tests of MIME structure, HTML, text and links.
+//! Tests of HTML, text and links.
 
-use super::call::{Answer, Eval, Function};
+use super::call::{Answer, Eval, Function, has_no_capitals};
 use crate::{
-    message::{Encoding, Evidence, Link, LinkKind, Part, Place},
+    message::{Evidence, Place, registered_domain},
     spamassassin::{
         html::Html,
-        view::{Target, View},
+        view::{Target, View, host_of},
     },
 };
 use foldhash::HashSet;
 
 pub fn function(name: &str) -> Option<Function> {
     Some(match name {
-        "check_for_mime_html" => |view, _| part(view, is_html),
-        "check_for_mime_html_only" => |view, _| {
-            let has_other_text = view
-                .parts()
-                .any(|part| part.content_type.starts_with("text") && !is_html(part));
-            part(view, |part| is_html(part) && !has_other_text)
-        },
-        "check_for_mime" => mime_trait,
-        "check_for_ascii_text_illegal" => |view, _| {
-            part(view, |part| {
-                let is_ascii = part
-                    .charset
-                    .as_deref()
-                    .is_none_or(|charset| charset.eq_ignore_ascii_case("us-ascii"));
-                part.content_type == "text/plain"
-                    && is_ascii
-                    && !view.message.raw[part.span.clone()].is_ascii()
-            })
-        },
-        "check_base64_length" => |view, eval| {
-            part(view, |part| {
-                let longest = || {
-                    view.message.raw[part.span.clone()]
-                        .split(|&byte| byte == b'\n')
-                        .map(|line| line.trim_ascii_end().len())
-                        .max()
-                };
-                part.encoding == Encoding::Base64
-                    && eval.at_least_under(0, longest().unwrap_or(0) as f64)
-            })
-        },
-        "check_mime_multipart_ratio" => |view, eval| {
-            let size = |kind| {
-                alternatives(view)
-                    .rfind(|part| part.content_type == kind)
-                    .map(|part| part.span.len() as f64)
+        "tvd_vertical_words" => |view, eval| {
+            let paragraphs = view.pieces(&Target::Body);
+            let spacing = |text: &[u8]| {
+                let spaces = memchr::memchr_iter(b' ', text).count();
+                (100 * spaces / (text.len() - spaces).max(1)).min(100)
             };
-            let ratio = size("text/plain")
-                .zip(size("text/html"))
-                .map(|(text, html)| text / html.max(1.0));
-            part(view, |part| {
-                is_html(part) && ratio.is_some_and(|ratio| eval.at_least_under(0, ratio))
-            })
+            let long = paragraphs.all.iter().filter(|(text, _)| text.len() > 5);
+            let widest = long
+                .map(|(text, place)| (spacing(text), place))
+                .max_by_key(|(share, _)| *share);
+            let widest =
+                widest.filter(|(share, _)| eval.at_least_under(0, (*share as f64).min(99.9)));
+            Ok(widest.map(|(share, place)| {
+                Evidence::new(
+                    place.clone(),
+                    format!("finds at most {share} spaces to 100 characters"),
+                )
+            }))
         },
-        "multipart_alternative_difference" => alternatives_differ,
         "check_body_length" => |view, eval| {
             let body = view.message.body_start..view.message.raw.len();
             Ok((Some(body.len() as f64) <= eval.number(0)).then(|| {
@@ -67,19 +41,6 @@ pub fn function(name: &str) -> Option<Function> {
             }))
         },
         "check_for_uppercase" => capitals,
-        "image_count" => |view, eval| {
-            let is_counted = |part: &Part| {
-                part.content_type
-                    .strip_prefix("image/")
-                    .is_some_and(|kind| eval.text(0) == "all" || eval.text(0) == kind)
-            };
-            let count = view.parts().filter(|part| is_counted(part)).count() as f64;
-            part(view, |part| {
-                is_counted(part)
-                    && Some(count) >= eval.number(1)
-                    && eval.number(2).is_none_or(|max| count <= max)
-            })
-        },
         "html_test" => |view, eval| {
             html(view, eval.text(0), |html| {
                 html.figure(eval.text(0)).is_some_and(|figure| figure > 0.0)
@@ -142,15 +103,33 @@ pub fn function(name: &str) -> Option<Function> {
                 })
             })
         },
-        "check_https_http_mismatch" => |view, _| {
-            secure_text(view, |shown, link| {
-                link.url.starts_with("http:") && shown.owner() != link.owner()
-            })
+        "check_https_http_mismatch" => |view, eval| {
+            html(
+                view,
+                "a link that shows another site's https address",
+                |html| {
+                    let is_named = |uri: &&String| is_web(uri) && !is_number(uri);
+                    let links: HashSet<_> = html.anchor_targets.iter().filter(is_named).collect();
+                    let owner = |uri: &str| registered_domain(&host_of(uri)).to_owned();
+                    eval.at_least_under(0, links.len() as f64)
+                        && shown_as_secure(html).any(|(shown, target)| {
+                            links.contains(target)
+                                && owner(shown).contains('.')
+                                && owner(shown) != owner(target)
+                        })
+                },
+            )
         },
         "check_https_ip_mismatch" => |view, _| {
-            secure_text(view, |shown, link| {
-                link.leads_to_number() && !shown.leads_to_number()
-            })
+            html(
+                view,
+                "a link that shows an https address and leads to a number",
+                |html| {
+                    shown_as_secure(html).any(|(shown, target)| {
+                        is_web(target) && is_number(target) && !is_number(shown)
+                    })
+                },
+            )
         },
         "check_uri_host_listed" => {
             |view, eval| link_listed(view, &format!("enlist_uri_host {}", eval.text(0)))
@@ -161,21 +140,10 @@ pub fn function(name: &str) -> Option<Function> {
     })
 }
 
-fn is_html(part: &Part) -> bool {
-    part.content_type == "text/html"
-}
-
-fn part(view: &View, test: impl Fn(&Part) -> bool) -> Answer {
-    Ok(view
-        .parts()
-        .position(test)
-        .map(|index| view.message.cite_part(index)))
-}
-
 fn html(view: &View, what: &str, test: impl Fn(&Html) -> bool) -> Answer {
-    Ok(view.html().iter().find(|html| test(html)).map(|html| {
+    Ok(view.html().find(|(_, html)| test(html)).map(|(part, _)| {
         Evidence::new(
-            Place::Part(html.part),
+            Place::Part(part),
             format!("finds in the HTML: {}", what.replace('_', " ")),
         )
     }))
@@ -197,86 +165,6 @@ fn compares(value: f64, comparison: &str) -> bool {
     })
 }
 
-fn mime_trait(view: &View, eval: &Eval) -> Answer {
-    let raw = |span: &std::ops::Range<usize>| &view.message.raw[span.clone()];
-    let disposition = |part: &Part, kind: &str| {
-        memchr::memmem::find(
-            &raw(&part.header_span).to_ascii_lowercase(),
-            format!("disposition: {kind}").as_bytes(),
-        )
-        .is_some()
-    };
-    let charset = |part: &Part| part.charset.as_deref().unwrap_or_default().to_lowercase();
-    match eval.text(0) {
-        "mime_attachment" => part(view, |part| disposition(part, "attachment")),
-        "mime_base64_count" => part(view, |part| part.encoding == Encoding::Base64),
-        "mime_qp_count" => part(view, |part| part.encoding == Encoding::QuotedPrintable),
-        "mime_qp_long_line" => part(view, |part| {
-            part.encoding == Encoding::QuotedPrintable
-                && raw(&part.span)
-                    .split(|&byte| byte == b'\n')
-                    .any(|line| line.trim_ascii_end().len() > 78)
-        }),
-        "mime_base64_encoded_text" => part(view, |part| {
-            let is_ascii = charset(part).is_empty() || charset(part).contains("ascii");
-            part.content_type.starts_with("text")
-                && part.encoding == Encoding::Base64
-                && is_ascii
-                && !disposition(part, "attachment")
-                && !disposition(part, "inline")
-        }),
-        "mime_bad_iso_charset" => part(view, |part| {
-            let charset = charset(part);
-            let is_real = charset
-                .strip_prefix("iso-8859-")
-                .is_some_and(|number| number.len() <= 2)
-                || charset.starts_with("iso-2022-jp")
-                || charset == "iso-2022-kr";
-            charset.starts_with("iso-") && charset.matches('-').count() >= 2 && !is_real
-        }),
-        "mime_faraway_charset" | "mimepart_limit_exceeded" => Ok(None),
-        other => Err(format!("whyspam does not measure {other}").into()),
-    }
-}
-
-/// The versions of the text, if it comes in several.
-fn alternatives<'v>(view: &'v View) -> impl DoubleEndedIterator<Item = &'v Part> {
-    let parts = &view.message.body.parts;
-    let has_versions = parts
-        .iter()
-        .any(|part| part.content_type == "multipart/alternative");
-    parts
-        .iter()
-        .filter(move |part| has_versions && part.is_body)
-}
-
-fn alternatives_differ(view: &View, eval: &Eval) -> Answer {
-    if alternatives(view).next().is_none() {
-        return Ok(None);
-    }
-    let texts: Vec<_> = view.rendered().collect();
-    let words = |of_html: bool| -> HashSet<&str> {
-        let texts = texts
-            .iter()
-            .filter(|(index, _)| is_html(&view.message.body.parts[*index]) == of_html);
-        texts
-            .flat_map(|(_, text)| text.split_whitespace())
-            .filter(|word| word.contains(|c: char| c.is_ascii_alphanumeric()))
-            .collect()
-    };
-    let (shown, plain) = (words(true), words(false));
-    let only_pictures =
-        shown.is_empty() && view.html().iter().any(|html| html.open.contains_key("img"));
-    let share = if only_pictures {
-        100.0
-    } else {
-        100.0 * shown.difference(&plain).count() as f64 / shown.len().max(1) as f64
-    };
-    part(view, |part| {
-        is_html(part) && Some(share) >= eval.number(0) && Some(share) <= eval.number(1)
-    })
-}
-
 fn capitals(view: &View, eval: &Eval) -> Answer {
     let paragraphs = view.pieces(&Target::Body);
     let prose = || {
@@ -291,7 +179,10 @@ fn capitals(view: &View, eval: &Eval) -> Answer {
         prose().filter(|byte| byte.is_ascii_alphanumeric()).count(),
     );
     let share = 100.0 * capitals as f64 / letters.max(1) as f64;
-    let is_western = prose().filter(|byte| !byte.is_ascii()).count() < letters;
+    let is_western = !view
+        .parts()
+        .filter_map(|part| part.charset.as_deref())
+        .any(has_no_capitals);
     let holds = prose().count() >= 200 && is_western && eval.over_up_to(0, share);
     Ok(holds.then(|| {
         Evidence::new(
@@ -301,34 +192,52 @@ fn capitals(view: &View, eval: &Eval) -> Answer {
     }))
 }
 
-/// A link whose text is an https address.
-fn secure_text(view: &View, misleads: impl Fn(&Link, &Link) -> bool) -> Answer {
-    let body = &view.message.body;
-    let index = body.links.iter().position(|link| {
-        let text = body
-            .text
-            .get(link.span.clone())
-            .filter(|text| link.kind == LinkKind::Anchor && text.starts_with("https://"));
-        text.is_some_and(|text| misleads(&Link::new(LinkKind::Written, text, 0..0), link))
-    });
-    Ok(index.map(|index| view.message.cite_link(index)))
+fn is_web(uri: &str) -> bool {
+    uri.get(..4)
+        .is_some_and(|start| start.eq_ignore_ascii_case("http"))
 }
 
+fn is_number(uri: &str) -> bool {
+    host_of(uri).parse::<std::net::Ipv4Addr>().is_ok()
+}
+
+/// Each https address in the text of a link, and where that link leads.
+fn shown_as_secure(html: &Html) -> impl Iterator<Item = (&str, &String)> {
+    let texts = html.texts.get("anchor").into_iter().flatten();
+    texts
+        .zip(&html.anchor_targets)
+        .filter_map(|(text, target)| {
+            let shown = &text[text.to_ascii_lowercase().find("https://")?..];
+            Some((shown.split_whitespace().next()?, target))
+        })
+}
+
+/// The domains that signed the message count as links too.
 fn link_listed(view: &View, list: &str) -> Answer {
     let entries = view.settings.words(list);
-    let addresses = view.pieces(&Target::Uri);
-    let found = addresses
+    if entries.is_empty() {
+        return Ok(None);
+    }
+    let uris = view.pieces(&Target::Uri);
+    let links = uris
         .all
         .iter()
-        .filter(|_| !entries.is_empty())
-        .find_map(|(url, place)| {
-            let link = Link::new(LinkKind::Written, &String::from_utf8_lossy(url), 0..0);
-            let mut suffixes = std::iter::successors(Some(link.host.as_str()), |rest| {
-                Some(rest.split_once('.')?.1)
-            });
-            suffixes
-                .any(|suffix| entries.iter().any(|entry| entry == suffix))
-                .then(|| Evidence::quote(place.clone(), &link.url))
-        });
-    Ok(found)
+        .filter(|(uri, _)| !uri.starts_with(b"mailto:"));
+    let links = links.map(|(uri, place)| (host_of(&String::from_utf8_lossy(uri)), place.clone()));
+    let signatures = ["DKIM-Signature", "DomainKey-Signature"]
+        .into_iter()
+        .flat_map(|name| view.message.all(name));
+    let signers = signatures.filter_map(|(index, header)| {
+        let domain = header
+            .value
+            .split(';')
+            .find_map(|tag| tag.trim().strip_prefix("d="))?;
+        Some((domain.to_lowercase(), Place::Header(index, 0..0)))
+    });
+    let found = links.chain(signers).find(|(host, _)| {
+        let mut suffixes =
+            std::iter::successors(Some(host.as_str()), |rest| Some(rest.split_once('.')?.1));
+        suffixes.any(|suffix| entries.iter().any(|entry| entry == suffix))
+    });
+    Ok(found.map(|(host, place)| Evidence::quote(place, &host)))
 }

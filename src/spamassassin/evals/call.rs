@@ -1,7 +1,7 @@
 //! One call of an `eval:` test: its arguments, and the ways in which tests read them.
 
 use crate::{
-    message::{Evidence, Place},
+    message::{Evidence, Part, Place},
     spamassassin::{regex::Regex, view::View},
 };
 use std::borrow::Cow;
@@ -17,6 +17,10 @@ pub struct Eval {
     pub pattern: Option<Regex>,
     /// The DNS list that it asks.
     pub question: Option<crate::dns::Question>,
+    /// It cannot be made offline, whatever the flags of its rule say.
+    pub needs_network: bool,
+    /// It stands in a `rawbody` rule.
+    pub reads_source: bool,
 }
 
 impl Eval {
@@ -37,6 +41,12 @@ impl Eval {
     pub fn at_least_under(&self, place: usize, value: f64) -> bool {
         self.number(place).is_none_or(|min| value >= min)
             && self.number(place + 1).is_none_or(|max| value < max)
+    }
+
+    /// Whether `value` is at least the argument at `place` and at most the next.
+    pub fn within(&self, place: usize, value: f64) -> bool {
+        self.number(place).is_none_or(|min| value >= min)
+            && self.number(place + 1).is_none_or(|max| value <= max)
     }
 
     /// Whether `value` is over the argument at `place` and at most the next.
@@ -83,6 +93,22 @@ pub fn header_if(view: &View, name: &str, holds: bool) -> Answer {
         )
     };
     Ok(holds.then(cite))
+}
+
+/// Points at the first part that passes.
+pub fn part_if(view: &View, test: impl Fn(&Part) -> bool) -> Answer {
+    Ok(view
+        .parts()
+        .position(test)
+        .map(|index| view.message.cite_part(index)))
+}
+
+/// Whether text in that charset may pass for capitals without being any.
+pub fn has_no_capitals(charset: &str) -> bool {
+    let charset = charset.to_ascii_lowercase();
+    ["1251", "big5", "euc", "gb", "jis", "jp", "koi", "tis"]
+        .iter()
+        .any(|family| charset.contains(family))
 }
 
 /// `*` and `?` as in file names, ignoring case.

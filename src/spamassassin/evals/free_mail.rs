@@ -8,21 +8,17 @@ use crate::{
 
 /// With this many addresses in it, or this many free ones, a text is a digest or a list of contacts.
 const TOO_MANY: (usize, usize) = (5, 3);
-const ROLES: [&str; 14] = [
+const ROLES: [&str; 10] = [
     "abuse",
-    "support",
-    "sales",
-    "info",
-    "helpdesk",
     "contact",
+    "domainmaster",
+    "helpdesk",
+    "hostmaster",
+    "info",
     "kontakt",
     "postmaster",
-    "hostmaster",
-    "admin",
-    "news",
-    "noreply",
-    "no-reply",
-    "mailer-daemon",
+    "sales",
+    "support",
 ];
 
 pub fn function(name: &str) -> Option<Function> {
@@ -75,11 +71,14 @@ fn is_free(view: &View, address: &str) -> bool {
     };
     let (domains, patterns) = &view.settings.free_mail;
     let is_role = ROLES.contains(&user)
-        || user.starts_with("request")
-        || user.ends_with("-request")
-        || user.starts_with("bounce")
-        || user.contains('=');
-    !is_role && (domains.contains(domain) || patterns.iter().any(|pattern| glob(pattern, domain)))
+        || user.starts_with("undisclosed")
+        || user.starts_with("request-")
+        || user.matches('=').count() > 1;
+    // A star stands for one label at most.
+    let fits = |pattern: &String| {
+        glob(pattern, domain) && pattern.matches('.').count() == domain.matches('.').count()
+    };
+    !is_role && (domains.contains(domain) || patterns.iter().any(fits))
 }
 
 /// The free addresses that the text gives.

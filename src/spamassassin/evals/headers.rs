@@ -1,6 +1,6 @@
 //! Tests of dates, identifiers, subjects and addresses.
 
-use super::call::{Answer, Eval, Function, glob, header_if};
+use super::call::{Answer, Eval, Function, glob, has_no_capitals, header_if};
 use crate::{
     message::{Evidence, Place, parse_date},
     spamassassin::view::View,
@@ -34,11 +34,7 @@ pub fn function(name: &str) -> Option<Function> {
                 .map(|(_, header)| &header.value)
                 .collect();
             values.dedup();
-            header_if(
-                view,
-                eval.text(0),
-                eval.at_least_under(1, values.len() as f64),
-            )
+            header_if(view, eval.text(0), eval.within(1, values.len() as f64))
         },
         "check_illegal_chars" => illegal_characters,
         "check_for_to_in_subject" => recipient_in_subject,
@@ -68,6 +64,26 @@ pub fn function(name: &str) -> Option<Function> {
             });
             header_if(view, "Return-Path", embeds && !sender.starts_with("srs"))
         },
+        "check_ratware_name_id" => |view, _| {
+            let id = view.header("MESSAGEID");
+            let copies_sender = id
+                .trim_end()
+                .strip_prefix('<')
+                .and_then(|id| id.split_once('.'))
+                .is_some_and(|(letters, rest)| {
+                    letters.len() == 28
+                        && letters.bytes().all(|byte| byte.is_ascii_uppercase())
+                        && view
+                            .header("From")
+                            .replace("\" <", "\"<")
+                            .contains(&format!("\"<{rest}"))
+                });
+            header_if(view, "Message-ID", copies_sender)
+        },
+        "check_unresolved_template" => unfilled_template,
+        "have_any_bounce_relays" | "check_welcomelist_bounce_relays" => {
+            |view, _| unapplied(view, "welcomelist_bounce_relays")
+        }
         "check_from_in_welcomelist" => |view, _| listed(view, "From", "welcomelist_from"),
         "check_from_in_blocklist" => |view, _| listed(view, "From", "blocklist_from"),
         "check_to_in_welcomelist" => |view, _| listed(view, "To", "welcomelist_to"),
@@ -84,8 +100,8 @@ pub fn function(name: &str) -> Option<Function> {
                 &format!("enlist_addrlist {}", eval.text(0)),
             )
         },
-        "check_subject_in_welcomelist" => |view, _| subject_listed(view, "welcomelist_subject"),
-        "check_subject_in_blocklist" => |view, _| subject_listed(view, "blocklist_subject"),
+        "check_subject_in_welcomelist" => |view, _| unapplied(view, "welcomelist_subject"),
+        "check_subject_in_blocklist" => |view, _| unapplied(view, "blocklist_subject"),
         // They hold against the locales that a site accepts, and by default it accepts all.
         "check_for_faraway_charset"
         | "check_for_faraway_charset_in_headers"
@@ -121,12 +137,43 @@ fn listed(view: &View, header: &str, list: &str) -> Answer {
     )
 }
 
-fn subject_listed(view: &View, list: &str) -> Answer {
+/// A list that whyspam does not apply matters only if it has entries.
+fn unapplied(view: &View, list: &str) -> Answer {
     if view.settings.words(list).is_empty() {
         Ok(None)
     } else {
         Err(format!("whyspam does not apply {list}").into())
     }
+}
+
+/// A placeholder such as `%NAME`, outside the headers where a percent sign is usual.
+fn unfilled_template(view: &View, _: &Eval) -> Answer {
+    const FREE_FORM: [&str; 9] = [
+        "cc",
+        "from",
+        "in-reply-to",
+        "references",
+        "subject",
+        "to",
+        "x-face",
+        "x-uidl",
+        "x-vms-to",
+    ];
+    let found = view.message.headers.iter().position(|header| {
+        let mut after_signs = header.value.split('%').skip(1);
+        after_signs.any(|text| {
+            matches!(
+                text.as_bytes(),
+                [b'A'..=b'Z', b'A'..=b'Z' | b'_' | b'-', ..]
+            )
+        }) && {
+            let name = header.name.to_ascii_lowercase();
+            !FREE_FORM.contains(&name.as_str())
+                && !name.ends_with("message-id")
+                && !name.starts_with("x-spam-")
+        }
+    });
+    Ok(found.map(|index| view.message.cite_header(index)))
 }
 
 /// Against whichever server's clock is nearest, since any one of them may be wrong.
@@ -213,19 +260,12 @@ fn subject_in_capitals(view: &View, _: &Eval) -> Answer {
     }) {
         subject = rest.trim_start();
     }
-    let raw = view.header("Subject:raw").to_lowercase();
-    let has_no_case = [
-        "=?iso-2022",
-        "=?koi",
-        "=?gb",
-        "=?big5",
-        "=?euc",
-        "=?shift",
-        "=?windows-125",
-        "=?ks_",
-    ]
-    .iter()
-    .any(|charset| raw.contains(charset));
+    let raw = view.header("Subject:raw");
+    let mut charsets = raw
+        .split("=?")
+        .skip(1)
+        .filter_map(|word| word.split('?').next());
+    let has_no_case = charsets.any(has_no_capitals);
     let is_loud = subject.len() >= 10
         && subject.contains(' ')
         && subject.contains(|c: char| c.is_ascii_uppercase())

@@ -4,6 +4,8 @@ mod body;
 mod call;
 mod free_mail;
 mod headers;
+mod images;
+mod mime;
 mod network;
 mod relays;
 
@@ -12,7 +14,7 @@ pub use call::{Eval, split_call};
 use super::{regex::Regex, settings::Settings};
 
 /// `call` is like `check_something('a', 2)`.
-pub fn parse(call: &str, settings: &Settings) -> Result<Eval, String> {
+pub fn parse(call: &str, reads_source: bool, settings: &Settings) -> Result<Eval, String> {
     let (name, arguments) = split_call(call);
     let name = name
         .replace("whitelist", "welcomelist")
@@ -22,6 +24,8 @@ pub fn parse(call: &str, settings: &Settings) -> Result<Eval, String> {
         relays::function,
         free_mail::function,
         body::function,
+        mime::function,
+        images::function,
         network::function,
     ];
     let function = families
@@ -37,5 +41,7 @@ pub fn parse(call: &str, settings: &Settings) -> Result<Eval, String> {
         arguments,
         pattern,
         question,
+        needs_network: name != "check_bayes" && network::function(&name).is_some(),
+        reads_source,
     })
 }

@@ -27,6 +27,10 @@ pub fn function(name: &str) -> Option<Function> {
                 view.relays.trusted.is_empty() && view.relays.untrusted.is_empty(),
             )
         },
+        "check_relays_unparseable" => |view, _| {
+            let cite = |hop| Evidence::new(Place::Hop(hop), "finds a hop that it cannot read");
+            Ok(view.relays.unreadable.map(cite))
+        },
         "helo_ip_mismatch" => |view, _| {
             Ok(view
                 .relays
@@ -54,7 +58,7 @@ pub fn function(name: &str) -> Option<Function> {
             ];
             Ok(first_public
                 .filter(|relay| {
-                    relay.hop.reverse_name_missing
+                    relay.lacks_name
                         && providers.contains(&registered_domain(&relay.helo.to_lowercase()))
                 })
                 .map(cite))
@@ -65,8 +69,8 @@ pub fn function(name: &str) -> Option<Function> {
                     .filter(|owner| owner.contains('.'))
             };
             let mut breaks = view.relays.untrusted.windows(2).filter(|pair| {
-                owner(pair[0].name)
-                    .zip(owner(pair[1].by))
+                owner(&pair[0].name)
+                    .zip(owner(&pair[1].by))
                     .is_some_and(|(sender, receiver)| sender != receiver)
             });
             Ok(breaks.nth(1).map(|pair| cite(&pair[1])))
@@ -114,14 +118,36 @@ pub fn function(name: &str) -> Option<Function> {
             )
         },
         "check_for_forged_gmail_received_headers" => |view, _| {
-            let is_googles = view.header("X-Received").contains(" with SMTP id ")
+            // Google's inner hops are known by their addresses, though not all of them.
+            let is_inner = |hop: &str| match hop.as_bytes() {
+                [
+                    b'2',
+                    b'0',
+                    b'0',
+                    b'2',
+                    b':',
+                    b'a',
+                    b'0'..=b'9',
+                    b'0'..=b'9',
+                    b':',
+                    ..,
+                ] => true,
+                _ => hop.starts_with("10."),
+            };
+            let is_googles = view
+                .header("X-Received")
+                .split("by ")
+                .any(|hop| is_inner(hop) && hop.contains(" with SMTP id "))
+                || view
+                    .header("Received")
+                    .contains("by smtp.googlemail.com with ESMTPSA")
                 || ["X-Gm-Message-State", "X-Google-Smtp-Source"]
                     .iter()
                     .all(|name| view.header(name).len() >= 60);
             header_if(
                 view,
                 "From",
-                view.header("From:host") == "gmail.com" && !is_googles,
+                view.header("From:domain") == "gmail.com" && !is_googles,
             )
         },
         "check_for_forged_hotmail_received_headers" => |view, _| {
@@ -144,7 +170,7 @@ pub fn function(name: &str) -> Option<Function> {
 
 fn cite(relay: &Relay) -> Evidence {
     Evidence::new(
-        Place::Hop(relay.index),
+        relay.place.clone(),
         format!("{} called itself {}", relay.ip, relay.helo),
     )
 }
@@ -193,7 +219,7 @@ fn passed_through(view: &View, domain: &str) -> bool {
             .relays
             .untrusted
             .first()
-            .is_some_and(|relay| is_its(relay.name))
+            .is_some_and(|relay| is_its(&relay.name))
 }
 
 fn names_hotmail(view: &View) -> bool {

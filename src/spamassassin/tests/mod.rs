@@ -1,3 +1,5 @@
+mod reading;
+
 use super::{Conditions, Installed, Rules, Run, Unfolded, regex::Regex};
 use crate::{
     checks::{Input, Lists, TrustLists},
@@ -22,7 +24,11 @@ fn rules(files: &[(&str, &str)]) -> Rules {
 }
 
 fn open(rules: &Rules, name: &str) -> Unfolded {
-    let (message, knowledge) = (Message::from_text(MAIL), Knowledge::default());
+    open_on(MAIL, rules, name)
+}
+
+fn open_on(mail: &str, rules: &Rules, name: &str) -> Unfolded {
+    let (message, knowledge) = (Message::from_text(mail), Knowledge::default());
     let (lists, dns, trust_lists) = (
         Lists::load(&Default::default()).unwrap(),
         Default::default(),
@@ -172,7 +178,7 @@ fn a_meta_rule_unfolds_into_what_fired_and_names_what_was_not_run() {
     let opened = open(&rules, "R");
     assert_eq!(
         (opened.parts.len(), opened.note.as_deref()),
-        (1, Some("A part was not run and counts as clear: __C."))
+        (1, Some("A part was not run and adds nothing: __C."))
     );
     let Place::Text(span) = opened.parts[0].evidence[0].place.clone() else {
         panic!("{opened:?}")
@@ -180,6 +186,33 @@ fn a_meta_rule_unfolds_into_what_fired_and_names_what_was_not_run() {
     assert_eq!(&Message::from_text(MAIL).body.text[span], "buy two");
     assert!(open(&rules, "S").note.unwrap().contains("does not fire"));
     assert_eq!(rules.unusable().len(), 1);
+}
+
+#[test]
+fn a_meta_rule_never_fires_on_a_guess() {
+    let parts = "body __YES /two/\nbody __NO /elf/\nbody __LACKING eval:no_such_test()\nmeta __INNER __LACKING\n\
+        header __DNS eval:no_such_test()\ntflags __DNS net\nfull __DKIM eval:check_dkim_dependable()";
+    for (expression, fires, is_checked) in [
+        ("__YES && !__LACKING", false, false),
+        ("__YES && !__INNER", false, false),
+        ("__YES + __LACKING > 1", false, false),
+        ("__NO && !__LACKING", false, true),
+        ("__LACKING || __YES", true, true),
+        ("__YES && !__DNS && !__DKIM", true, true),
+    ] {
+        let opened = open(
+            &rules(&[("a.cf", &format!("{parts}\nmeta R {expression}"))]),
+            "R",
+        );
+        let is_excused = opened
+            .note
+            .is_some_and(|note| note.contains("its part __LACKING was not run"));
+        assert_eq!(
+            (opened.fired, !is_excused),
+            (fires, is_checked),
+            "{expression}"
+        );
+    }
 }
 
 #[test]

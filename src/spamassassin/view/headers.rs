@@ -1,8 +1,8 @@
 //! Headers and pseudo-headers, as rules ask for them.
 
-use super::{Piece, View};
+use super::{Piece, View, mailboxes};
 use crate::{
-    message::{Place, header_addresses, split_headers},
+    message::{Place, split_headers},
     spamassassin::relays,
 };
 
@@ -15,31 +15,45 @@ impl View<'_> {
             .unwrap_or_default()
     }
 
-    pub fn envelope_from(&self) -> Option<(String, Place)> {
+    fn envelope_from(&self) -> Option<Piece> {
         let last = self.relays.untrusted.first().or(self.relays.trusted.last());
-        if let Some((relay, sender)) =
-            last.and_then(|relay| Some((relay, relay.hop.envelope_from.clone()?)))
-        {
-            return Some((sender, Place::Hop(relay.index)));
+        if let Some(relay) = last.filter(|relay| relay.sender.contains('@')) {
+            return Some((relay.sender.clone().into(), relay.place.clone()));
         }
+        if self.header("X-Sender:addr").contains('@')
+            && self.header("Received").contains("(fetchmail")
+        {
+            return None;
+        }
+        let (name, sender) = ["X-Envelope-From", "Envelope-Sender", "Return-Path"]
+            .into_iter()
+            .find_map(|name| {
+                Some((
+                    name,
+                    self.header_pieces(&format!("{name}:first:addr"))
+                        .into_iter()
+                        .next()?,
+                ))
+            })?;
         // One that stands below a Received header may have come with the message.
         let first_hop = self
             .message
-            .route
-            .hops
-            .first()
-            .map_or(usize::MAX, |hop| hop.header);
-        let was_fetched = self
-            .message
-            .value("X-Sender")
-            .is_some_and(|sender| sender.contains('@'))
-            && self.header("Received").contains("(fetchmail");
-        let sender = self
-            .message
-            .envelope_from
-            .as_ref()
-            .filter(|sender| sender.header < first_hop && !was_fetched)?;
-        Some((sender.address.clone(), Place::Header(sender.header, 0..0)))
+            .header("Received")
+            .map_or(usize::MAX, |(index, _)| index);
+        self.message
+            .all(name)
+            .all(|(index, _)| index < first_hop)
+            .then_some(sender)
+    }
+
+    /// What a pattern is tried on: one text, with a line for each address or name.
+    pub(super) fn header_text(&self, request: &str) -> Vec<Piece> {
+        let join = |(text, place): Piece, (next, _): Piece| ([text, next].join(&b'\n'), place);
+        self.header_pieces(request)
+            .into_iter()
+            .reduce(join)
+            .into_iter()
+            .collect()
     }
 
     /// Headers of one name make one text; each address or name of `:addr` and `:name` is a text of its own.
@@ -51,7 +65,7 @@ impl View<'_> {
             "envelopefrom" => {
                 return self
                     .envelope_from()
-                    .map(|(sender, place)| (narrowed(sender, &has).into(), place))
+                    .map(|(sender, place)| (narrowed(sender, &has), place))
                     .into_iter()
                     .collect();
             }
@@ -75,7 +89,7 @@ impl View<'_> {
             .relays
             .untrusted
             .first()
-            .map_or(usize::MAX, |relay| relay.hop.header);
+            .map_or(usize::MAX, |relay| relay.header);
         let mut found: Vec<_> = match name {
             "ALL-TRUSTED" | "ALL-INTERNAL" => {
                 message.headers.iter().enumerate().take(boundary).collect()
@@ -106,49 +120,46 @@ impl View<'_> {
             .collect();
         }
         if has("addr") || has("name") || has("host") || has("domain") {
-            let addresses = found
-                .iter()
-                .flat_map(|(index, header)| header_addresses(&message.raw, header, *index));
-            let texts = addresses.map(|address| {
-                (
-                    if has("name") {
-                        address.name
-                    } else {
-                        narrowed(address.address, &has)
-                    },
-                    address.header,
-                )
+            let texts = found.iter().flat_map(|&(index, header)| {
+                let mailboxes = mailboxes::read(&message.raw[header.value_span.clone()]);
+                mailboxes.into_iter().map(move |mailbox| {
+                    let text = match (has("name"), has("raw")) {
+                        (true, true) => mailbox.name,
+                        (true, false) => mailbox.decoded_name(),
+                        (false, _) => narrowed(mailbox.address, &has),
+                    };
+                    (text, Place::Header(index, 0..0))
+                })
             });
-            return texts
-                .filter(|(text, _)| !text.is_empty())
-                .map(|(text, index)| (text.into(), Place::Header(index, 0..0)))
-                .collect();
+            return texts.filter(|(text, _)| !text.is_empty()).collect();
         }
         let Some(&(first, _)) = found.first() else {
             return Vec::new();
         };
         let mut text = Vec::new();
         for (_, header) in found {
+            if has("raw") {
+                let span = if is_whole_block {
+                    &header.span
+                } else {
+                    &header.value_span
+                };
+                text.extend(
+                    message.raw[span.clone()]
+                        .iter()
+                        .filter(|&&byte| byte != b'\r'),
+                );
+                continue;
+            }
             if is_whole_block {
                 text.extend(header.name.bytes().chain(*b": "));
             }
-            match has("raw") {
-                true => text.extend(
-                    message.raw[header.value_span.clone()]
-                        .trim_ascii()
-                        .iter()
-                        .filter(|&&byte| byte != b'\r'),
-                ),
-                false => text.extend(
-                    if header.is("Subject") {
-                        message.plain_subject()
-                    } else {
-                        &header.value
-                    }
-                    .bytes(),
-                ),
-            }
-            text.push(b'\n');
+            let value = if header.is("Subject") {
+                message.plain_subject()
+            } else {
+                &header.value
+            };
+            text.extend(value.bytes().chain(*b"\n"));
         }
         vec![(text, Place::Header(first, 0..0))]
     }
@@ -179,10 +190,11 @@ impl View<'_> {
 }
 
 /// Applies `:host` or `:domain` to an address.
-fn narrowed(address: String, has: &dyn Fn(&'static str) -> bool) -> String {
-    match address.rsplit_once('@') {
-        Some((_, host)) if has("domain") => crate::message::registered_domain(host).into(),
-        Some((_, host)) if has("host") => host.into(),
+fn narrowed(address: Vec<u8>, has: &dyn Fn(&'static str) -> bool) -> Vec<u8> {
+    let text = String::from_utf8_lossy(&address);
+    match text.rsplit_once('@').map(|(_, host)| host.to_lowercase()) {
+        Some(host) if has("domain") => crate::message::registered_domain(&host).into(),
+        Some(host) if has("host") => host.into(),
         _ => address,
     }
 }
@@ -192,6 +204,6 @@ fn relay_piece(relays: &[relays::Relay], internal: bool) -> Piece {
         relays::described(relays, internal).into(),
         relays
             .first()
-            .map_or(Place::Headers, |relay| Place::Hop(relay.index)),
+            .map_or(Place::Headers, |relay| relay.place.clone()),
     )
 }
