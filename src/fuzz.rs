@@ -11,7 +11,7 @@ use std::{
 const SCRAPS: &str = "( ) [ ] { } < > = , ; : * + - . ! ? @ / \\ \" ' | & % # $ ^ =? ?= && || (? \n \n\n \n\t \r \0 \x1b[2J \u{9b} \u{202e} \
     \u{200b} \u{301} é İ ß ﬁ 請 😀 &#27; &#x202e; =1B %1b =?utf-8?q?=1B=E2=80=AE?= xn-- 0 -1 1e999 NaN inf 4294967296 99999999999999999999";
 
-/// Every message that ships with the project.
+/// Every message that ships with the project, and some saved as Outlook does.
 pub fn mail() -> Vec<Vec<u8>> {
     let boxes = [
         include_str!("../assets/demo/junk.mbox"),
@@ -24,6 +24,7 @@ pub fn mail() -> Vec<Vec<u8>> {
         .into_iter()
         .flatten()
         .map(|message| message.unwrap().unwrap_contents())
+        .chain(crate::message::outlook_samples::all())
         .collect()
 }
 

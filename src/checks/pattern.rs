@@ -1,7 +1,7 @@
 //! Rules that are data: a regular expression or a list, tried on some part of the message.
 
 use super::{DomainList, Outcome};
-use crate::message::{Address, Evidence, Message, Place};
+use crate::message::{Address, Evidence, Message, Needs, Place};
 use regex::{Regex, RegexBuilder};
 use serde::Deserialize;
 use std::{ops::Range, sync::OnceLock};
@@ -93,10 +93,17 @@ impl Pattern {
     }
 
     pub fn search(&self, message: &Message, scopes: &[Scope]) -> Outcome {
-        scopes
+        let found = scopes
             .iter()
-            .filter_map(|scope| self.search_in(message, scope))
-            .collect()
+            .filter_map(|scope| self.search_in(message, scope));
+        let are_lost = message.lacks(Needs::TransportHeaders)
+            && scopes.iter().all(|scope| matches!(scope, Scope::Header(_)));
+        match found.collect() {
+            Outcome::Clear if are_lost => {
+                Outcome::NotChecked(Needs::TransportHeaders.reason().into())
+            }
+            outcome => outcome,
+        }
     }
 
     fn search_in(&self, message: &Message, scope: &Scope) -> Option<Evidence> {
@@ -143,13 +150,17 @@ impl Pattern {
                 self.find(&source, "")
                     .map(|range| Evidence::quote(Place::Part(index), &source[range]))
             }
-            Scope::Header(name) => message.all(name).find_map(|(index, header)| {
-                let range = self.find(&header.value, "")?;
-                Some(Evidence::new(
-                    Place::Header(index, range),
-                    message.cite_header(index).text,
-                ))
-            }),
+            Scope::Header(name) => {
+                message
+                    .all(&message.name_as_sent(name))
+                    .find_map(|(index, header)| {
+                        let range = self.find(&header.value, "")?;
+                        Some(Evidence::new(
+                            Place::Header(index, range),
+                            message.cite_header(index).text,
+                        ))
+                    })
+            }
         }
     }
 }

@@ -108,7 +108,8 @@ fn fuzzed_mail_reads_back_from_its_stamp() {
     check(&PROFILES, 200, |engine, bytes, before| {
         // Such input is passed through unstamped.
         let Ok(stamped) = crate::delivery::stamp::stamp(engine, bytes, drafts.path()) else {
-            return assert!(bytes.iter().take(4).any(|&byte| byte == 0 || byte >= 0xfe));
+            let is_wide = bytes.iter().take(4).any(|&byte| byte == 0 || byte >= 0xfe);
+            return assert!(is_wide || before.message.is_rebuilt);
         };
         let after = engine.explain(stamped, true).unwrap();
         let system = engine.profile.dialect.as_deref().unwrap_or("whyspam");

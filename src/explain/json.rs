@@ -77,6 +77,7 @@ impl Explanation {
             "local": self.local_json(&self.local),
             "comparison": comparison(self),
             "enclosed": enclosed.collect::<Value>(),
+            "rebuilt": message.is_rebuilt,
             "limits": message.limits,
         })
     }

@@ -246,6 +246,9 @@ impl Explanation {
 
     pub fn raw_page(&self, width: usize, marks: &[Place]) -> Page {
         let (raw, mut page) = (&self.message.raw, Page::new(width));
+        if let Some(note) = self.message.rebuilt_note() {
+            page.paragraph(0, Tone::Unsure, note);
+        }
         let marked = ranges(marks, |place| match place {
             Place::Raw(range) => Some(range.clone()),
             _ => None,

@@ -88,6 +88,9 @@ pub fn page(explanation: &Explanation, width: usize, options: &WhyOptions) -> Pa
         _ => line.and(Tone::Plain, format!(" {sentence}")),
     });
     page.add(line, 0);
+    if let Some(note) = explanation.message.rebuilt_note() {
+        page.paragraph(0, Tone::Unsure, note);
+    }
     for limit in &explanation.message.limits {
         page.paragraph(0, Tone::Unsure, limit);
     }

@@ -188,6 +188,9 @@ pub fn read(
     trust: &Trust,
     knows: KnowsRule,
 ) -> Result<(Message, Option<Fragment>)> {
+    if message::is_compound_file(&bytes) {
+        return Ok((Message::parse(bytes, trust)?, None));
+    }
     let is_cut = bytes.len() > MAX_PASTE_BYTES;
     let start = bytes[..bytes.len().min(MAX_PASTE_BYTES)].to_vec();
     let parsed = match Message::parse(bytes, trust) {

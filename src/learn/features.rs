@@ -3,7 +3,7 @@
 //! Only headers that a sender writes are read, so no gateway's verdict can give the answer away.
 
 use super::mix;
-use crate::message::{Address, Message, Word, WordKind, registered_domain, split_words};
+use crate::message::{Address, Message, Needs, Word, WordKind, registered_domain, split_words};
 use std::net::IpAddr;
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -163,6 +163,10 @@ fn add_headers(features: &mut Collector, message: &Message) {
         .enumerate()
         .take(200)
         .filter(|(_, header)| NAMES.contains(&hash(&header.name)))
+        .filter(|(_, header)| {
+            !message.is_rebuilt
+                || !Needs::for_header(&header.name).is_some_and(|it| message.lacks(it))
+        })
     {
         let (name, value) = (hash(&header.name), header.value.as_str());
         let is = |names: &[&str]| names.iter().any(|name| header.is(name));
@@ -212,6 +216,9 @@ fn add_headers(features: &mut Collector, message: &Message) {
         {
             features.add_header(index, name, hash(zone));
         }
+    }
+    if message.lacks(Needs::Source) {
+        return;
     }
     for part in message.body.parts.iter().take(30) {
         let kind = hash(&part.content_type);

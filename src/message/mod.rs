@@ -14,6 +14,7 @@ mod input;
 mod link;
 mod list;
 mod mime;
+mod outlook;
 mod received;
 mod route;
 mod style;
@@ -34,6 +35,9 @@ pub use identity::{Identity, Listed};
 pub use input::{WideEncoding, as_text, has_bare_cr_ends};
 pub use link::{Link, LinkKind};
 pub use mime::{Encoding, Part};
+#[cfg(test)]
+pub use outlook::samples as outlook_samples;
+pub use outlook::{Needs, is_compound_file};
 pub use route::{Hop, Network, Route, Trust, is_microsoft, is_public};
 pub use style::colour;
 pub use subject::without_tags;
@@ -47,6 +51,8 @@ pub const MAX_MESSAGE_BYTES: usize = 100 << 20;
 pub struct Message {
     /// The message itself, out of whatever wrapping or encoding its file had.
     pub raw: Vec<u8>,
+    /// `raw` was made from an Outlook `.msg`. Only the form of the file says so, and never a header.
+    pub is_rebuilt: bool,
     pub headers: Vec<Header>,
     /// Where the body starts in `raw`.
     pub body_start: usize,
@@ -73,6 +79,13 @@ impl Message {
     /// Fails only when the bytes are not mail at all, and then says what they are.
     pub fn parse(mut bytes: Vec<u8>, trust: &Trust) -> Result<Self> {
         let mut limits = Vec::new();
+        if is_compound_file(&bytes) {
+            let raw = outlook::rebuild(&bytes, &mut limits)?;
+            return Ok(Self {
+                is_rebuilt: true,
+                ..Self::read(raw, trust, limits)
+            });
+        }
         if bytes.len() > MAX_MESSAGE_BYTES {
             bytes.truncate(MAX_MESSAGE_BYTES);
             limits.push("Only the first 100 MB of the message were read.".into());
@@ -102,6 +115,7 @@ impl Message {
             reply_to: addresses("Reply-To").next(),
             recipients: addresses("To").chain(addresses("Cc")).collect(),
             envelope_from: address::envelope_sender(&headers, &route),
+            is_rebuilt: false,
             date: None,
             body: Body::read(&raw, route.is_wrapped, &mut limits),
             subject_words: Vec::new(),

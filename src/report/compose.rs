@@ -59,6 +59,7 @@ impl ReportEnvelope {
             None if options.headers_only => message.raw[..message.body_start].to_vec(),
             None => message.raw.clone(),
         };
+        notes.extend(message.rebuilt_note().map(String::from));
         notes.extend(self.missing_headers(message));
         // SpamCop is thought not to look into a file in base64.
         let is_for_spamcop = self.to.audience == Audience::SpamCop;

@@ -42,6 +42,7 @@ pub fn letter(
     };
     let reason = Some(options.reason.trim()).filter(|reason| !reason.is_empty());
     let enclosure = match (options.headers_only, options.redact) {
+        (false, false) if case.explanation.message.is_rebuilt => "The message is attached.",
         (false, false) => "The original is attached, unchanged.",
         (true, false) => "The original's headers are attached, without its body.",
         (false, true) => "The original is attached, with its recipients redacted.",
@@ -55,6 +56,7 @@ pub fn letter(
         Some(quoted(rerun(&case.explanation))),
         (kind == Kind::Whitelist).then(|| paste::lines(case)),
         Some(enclosure.to_owned()),
+        case.explanation.message.rebuilt_note().map(String::from),
     ];
     sections
         .into_iter()

@@ -50,6 +50,9 @@ impl<'a> Findings<'a> {
     pub fn get(&self, index: usize) -> &Outcome {
         self.outcomes[index].get_or_init(|| {
             let rule = &self.set.rules[index];
+            if let Some(needs) = rule.needs.filter(|&needs| self.input.lacks(needs)) {
+                return Outcome::NotChecked(needs.reason().into());
+            }
             let reads_words = matches!(
                 rule.test,
                 Test::Phrases { .. } | Test::Pattern(..) | Test::Meta(_)

@@ -5,6 +5,7 @@ use crate::{
     assets::{Assets, DataFile},
     checks::{self, Check, DnsListRule, DomainList, Pattern, PhraseBook, Scope},
     expression::Expression,
+    message::Needs,
     spamassassin::{Conditions, Rules},
     text,
 };
@@ -62,6 +63,7 @@ pub struct Rule {
     pub unless: Option<usize>,
     /// A rule without one only serves meta rules.
     pub weight: Option<f64>,
+    pub needs: Option<Needs>,
     pub needs_body: bool,
 }
 
@@ -151,6 +153,7 @@ impl RuleSet {
                         cite: spec.cite,
                     }),
                     weight: spec.weight,
+                    needs: spec.needs,
                     needs_body: layer.needs_body,
                 });
                 places.push((source.clone(), offset));
@@ -185,6 +188,7 @@ impl RuleSet {
                     test: Test::Installed(index),
                     unless: None,
                     weight: Some(weight),
+                    needs: None,
                     needs_body: false,
                 });
             }

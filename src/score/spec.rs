@@ -4,6 +4,7 @@ use crate::{
     assets::DataFile,
     checks::Scope,
     dns::{Code, Subject},
+    message::Needs,
     text,
 };
 use serde::{Deserialize, Deserializer, Serialize, de};
@@ -52,6 +53,8 @@ pub struct RuleSpec {
     pub when: Option<String>,
     /// A rule whose firing clears this one.
     pub unless: Option<String>,
+    /// It is not checked on an Outlook `.msg` that has lost this.
+    pub needs: Option<Needs>,
     /// Why the rule can never be checked here.
     pub unavailable: Option<String>,
     /// How our test differs from the gateway's own.

@@ -7,6 +7,7 @@ mod html;
 mod perl;
 mod possessive;
 mod prefilter;
+mod rebuilt;
 mod regex;
 mod relays;
 mod rule;

@@ -1,6 +1,7 @@
 //! Running rules on one message. Each is run at most once, and only if something asks for it.
 
 use super::{
+    rebuilt,
     regex::Regex,
     rule::{Conditions, Flags, Rules, Test},
     view::{Target, View},
@@ -280,6 +281,12 @@ impl<'m> Run<'m> {
     }
 
     fn apply(&self, test: &'m Test, flags: &Flags) -> Result<RuleResult<'m>, Reason> {
+        let message = self.view.message;
+        if message.is_rebuilt
+            && let Some(needs) = rebuilt::needs(test).filter(|&needs| message.lacks(needs))
+        {
+            return Err(needs.reason().into());
+        }
         match test {
             Test::Unusable(reason) => Err(reason.clone().into()),
             Test::Meta {

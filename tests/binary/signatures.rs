@@ -107,6 +107,26 @@ fn expect_innocent(explained: &Value, state: &str) {
 }
 
 #[test]
+fn an_outlook_msg_on_standard_input_is_not_rechecked() {
+    let key = Key::new();
+    let (server, message) = (key.published(), key.sign(0));
+    let mut file = cfb::CompoundFile::create(std::io::Cursor::new(Vec::new())).unwrap();
+    for (name, content) in [
+        ("__properties_version1.0", ""),
+        ("__substg1.0_007D001E", &message),
+        ("__substg1.0_1000001E", "Not the signed text"),
+    ] {
+        let mut stream = file.create_stream(name).unwrap();
+        std::io::Write::write_all(&mut stream, content.as_bytes()).unwrap();
+    }
+    let saved = file.into_inner().into_inner();
+    let output = Whyspam::new(&server.config()).feed(&["explain", "-", "--json"], saved);
+    let explained: Value = serde_json::from_slice(&output.stdout).unwrap();
+    expect_innocent(&explained, "rebuilt");
+    assert_ne!(rechecked(&explained, "dmarc"), "fail");
+}
+
+#[test]
 fn a_good_signature_holds_with_either_line_end() {
     let key = Key::new();
     let (server, message) = (key.published(), key.sign(0));

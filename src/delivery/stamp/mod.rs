@@ -26,6 +26,10 @@ pub fn stamp(engine: &Engine, input: &[u8], drafts: &Path) -> Result<Vec<u8>> {
         input.len() <= MAX_MESSAGE_BYTES,
         "it is over the limit of 100 MB"
     );
+    anyhow::ensure!(
+        !crate::message::is_compound_file(input),
+        "an Outlook .msg or another Office file cannot take a header"
+    );
     let explanation = engine.explain(input.to_vec(), false)?;
     catch_panic(|| {
         let mut fields = headers::of(&explanation);

@@ -6,7 +6,7 @@ use crate::{
         client::{Inquiry, idna_form},
         reason::{Found, NO_ANSWER, Reason},
     },
-    message::{Message, is_microsoft},
+    message::{Message, Needs, is_microsoft},
 };
 use futures_util::future::join_all;
 use mail_auth::{
@@ -34,6 +34,8 @@ pub enum SignatureState {
     PassedAtDelivery,
     /// It fails now, on a copy that the provider is known to have changed or that lacks its body.
     Rewritten,
+    /// It is not checked, as the signed bytes are lost.
+    Rebuilt,
     ExpiredOnArrival,
     KeyGone,
     DnsFailed,
@@ -65,6 +67,7 @@ impl SignatureState {
                 "it passed at delivery, and cannot be rechecked",
             ),
             Self::Rewritten => ("rewritten", REWRITTEN),
+            Self::Rebuilt => ("rebuilt", Needs::Source.reason()),
             Self::ExpiredOnArrival => (
                 "expired",
                 "the signature had expired when the message arrived",
@@ -117,6 +120,9 @@ impl<'v> Verifier<'v> {
 
     async fn verify(&self, header: &Header<'v, dkim::Signature>) -> SignatureState {
         use SignatureState::*;
+        if self.message.is_rebuilt {
+            return Rebuilt;
+        }
         if let Some(flaw) = self.flaw(header) {
             return flaw;
         }
@@ -222,6 +228,9 @@ impl<'v> Verifier<'v> {
     }
 
     async fn chain(&self) -> Found<&'static str> {
+        if self.message.is_rebuilt {
+            return Err(Needs::Source.reason().into());
+        }
         let (mut copy, mut keys) = (self.parsed.clone(), Keys::default());
         let mut fetched = Ok(());
         if let Some(Header { header: newest, .. }) = copy.ams_headers.last_mut() {

@@ -18,7 +18,7 @@ use super::{
     remedies::{self, Remedy},
     requirements::{self, Requirement},
 };
-use crate::message::without_tags;
+use crate::message::{Needs, without_tags};
 use filter::{Figure, Filter, Stance};
 use provider::Silence;
 use view::View;
@@ -39,6 +39,7 @@ pub(super) struct Summary<'e> {
     pub silence: Option<Silence<'e>>,
     subject_tag: Option<SubjectTag<'e>>,
     in_junk: bool,
+    lacks_transport_headers: bool,
     history: Option<String>,
     /// `None` where there is no message to rerun.
     pub view: Option<View<'e>>,
@@ -67,6 +68,7 @@ impl<'e> Summary<'e> {
             silence: Silence::of(explanation, &filters),
             subject_tag: SubjectTag::of(explanation.message.subject()).filter(|_| !is_marked),
             in_junk: explanation.in_junk,
+            lacks_transport_headers: explanation.message.lacks(Needs::TransportHeaders),
             history: history::sentence(explanation),
             view: explanation.is_rerun().then(|| View::of(explanation)),
             requirements: requirements::of(explanation),

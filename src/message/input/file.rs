@@ -13,9 +13,7 @@ pub fn other_format(bytes: &[u8]) -> Option<&'static str> {
     ]) || matches!(bytes.get(4..12), Some(b"ftypheic" | b"ftypavif"))
         || (starts(&[b"RIFF"]) && bytes.get(8..12) == Some(b"WEBP"))
         || (starts(&[b"BM"]) && bytes.get(6..10) == Some(&[0; 4]));
-    Some(if starts(&[b"\xd0\xcf\x11\xe0"]) {
-        "it is an Outlook .msg or another Office file; export the message as .eml (in Outlook on the web or new Outlook: More actions > Download, or Save as), or copy File > Properties > Internet headers into a text file"
-    } else if starts(&[b"!BDN"]) {
+    Some(if starts(&[b"!BDN"]) {
         "it is an Outlook .pst or .ost store; export the messages as .eml, or connect to the account over IMAP"
     } else if starts(&[b"\x78\x9f\x3e\x22"]) {
         "it is an Outlook winmail.dat attachment; save the message that carried it as .eml"

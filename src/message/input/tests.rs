@@ -120,7 +120,6 @@ fn a_body_that_runs_on_is_parted_from_the_headers() {
 fn other_files_are_refused_by_name() {
     for (bytes, name) in [
         (&b"\xef\xbb\xbf \n"[..], "empty"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", ".msg"),
         (b"%PDF-1.7\nSubject: x\n", "PDF"),
         (b"PK\x03\x04", "zip"),
         (b"\x1f\x8b\x08", "gzip"),

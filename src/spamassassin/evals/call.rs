@@ -1,7 +1,7 @@
 //! One call of an `eval:` test: its arguments, and the ways in which tests read them.
 
 use crate::{
-    message::{Evidence, Part, Place},
+    message::{Evidence, Needs, Part, Place},
     spamassassin::{regex::Regex, view::View},
 };
 use std::borrow::Cow;
@@ -21,6 +21,8 @@ pub struct Eval {
     pub needs_network: bool,
     /// It stands in a `rawbody` rule.
     pub reads_source: bool,
+    /// It cannot be made on an Outlook `.msg` that has lost this.
+    pub needs: Option<Needs>,
 }
 
 impl Eval {

@@ -11,7 +11,7 @@ mod relays;
 
 pub use call::{Eval, split_call};
 
-use super::{regex::Regex, settings::Settings};
+use super::{rebuilt, regex::Regex, settings::Settings};
 
 /// `call` is like `check_something('a', 2)`.
 pub fn parse(call: &str, reads_source: bool, settings: &Settings) -> Result<Eval, String> {
@@ -36,7 +36,11 @@ pub fn parse(call: &str, reads_source: bool, settings: &Settings) -> Result<Eval
     let pattern = arguments
         .last()
         .and_then(|source| Regex::new(source, "").ok());
+    let reads_headers = headers::function(&name)
+        .or(relays::function(&name))
+        .is_some();
     Ok(Eval {
+        needs: rebuilt::of_eval(&name, reads_headers),
         function,
         arguments,
         pattern,
