@@ -1,8 +1,9 @@
 //! Folders and files that only the user can open.
 
+use anyhow::Context;
 use std::{
     fs::{DirBuilder, File},
-    io,
+    io::{self, Write},
     path::Path,
 };
 
@@ -20,4 +21,18 @@ pub fn open_file(path: &Path) -> io::Result<File> {
     #[cfg(unix)]
     std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
     options.write(true).create(true).truncate(false).open(path)
+}
+
+/// The file is never half written.
+pub fn replace_file(path: &Path, content: &[u8]) -> anyhow::Result<()> {
+    let write = || -> anyhow::Result<()> {
+        let folder = path.parent().unwrap_or(Path::new("."));
+        create_folder(folder)?;
+        let mut file = tempfile::NamedTempFile::new_in(folder)?;
+        file.write_all(content)?;
+        file.as_file().sync_all()?;
+        file.persist(path)?;
+        Ok(())
+    };
+    write().with_context(|| format!("cannot write {}", path.display()))
 }

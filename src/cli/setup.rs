@@ -5,7 +5,7 @@ use crate::{
     config::Account,
     engine::Reader,
     mailbox::Role,
-    net::{Login, PROVIDERS, Provider, Secret, Security, keyring},
+    net::{Login, PROVIDERS, Provider, Secret, Security, Vault},
     session::Session,
     setup::account::{self, is_untrusted, test_login},
     workspace::Workspace,
@@ -93,10 +93,10 @@ pub fn store_password(context: &Context) -> Result<()> {
         ask::is_possible(),
         "a password can only be typed at a terminal"
     );
-    keyring::read(&account.keyring_name())?;
+    Vault::Keyring.read(&account.secret_name())?;
     let password = ask::type_password(account)?;
     test_login(account, Some(password.clone()))?;
-    keyring::write(&account.keyring_name(), &password)?;
+    Vault::Keyring.write(&account.secret_name(), &password)?;
     account::use_keyring(&workspace.home, name)?;
     ask::tell(format!(
         "It works, and “{name}” now takes its password from the keyring."
@@ -106,12 +106,12 @@ pub fn store_password(context: &Context) -> Result<()> {
 
 /// Whether the password is now in the keyring.
 fn offer_keyring(account: &Account, password: &Secret) -> Result<bool> {
-    let name = account.keyring_name();
-    let stored = match keyring::read(&name) {
+    let name = account.secret_name();
+    let stored = match Vault::Keyring.read(&name) {
         Ok(_) if !ask::yes("Keep the password in the system's keyring?", true)? => {
             return Ok(false);
         }
-        Ok(_) => keyring::write(&name, password),
+        Ok(_) => Vault::Keyring.write(&name, password),
         Err(error) => Err(error),
     };
     if let Err(error) = &stored {

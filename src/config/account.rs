@@ -3,7 +3,7 @@
 use super::Home;
 use crate::{
     mailbox::{DEFAULT_TIMEOUT, Server},
-    net::{Credential, Secret, Security, keyring},
+    net::{Credential, Secret, Security, Vault},
 };
 use anyhow::{Context, Result, bail};
 use serde::Deserialize;
@@ -23,8 +23,10 @@ pub struct Account {
     pub password_command: Option<String>,
     /// Prints an OAuth2 access token.
     pub token_command: Option<String>,
-    /// The password is in the system's keyring.
+    /// The account's secrets are in the system's keyring.
     pub keyring: bool,
+    /// They are in this file instead.
+    pub secrets_file: Option<PathBuf>,
     pub ca_file: Option<PathBuf>,
     pub pinned_certificate: Option<PathBuf>,
     /// Seconds for which the server may stay silent.
@@ -45,6 +47,7 @@ impl Account {
             &mut self.ca_file,
             &mut self.pinned_certificate,
             &mut self.maildir,
+            &mut self.secrets_file,
         ]
         .into_iter()
         .flatten()
@@ -55,10 +58,11 @@ impl Account {
             self.password_command.is_some(),
             self.token_command.is_some(),
             self.keyring,
+            self.secrets_file.is_some(),
         ];
         if sources.into_iter().filter(|is_set| *is_set).count() > 1 {
             return Err(
-                "an account takes only one of `password_command`, `token_command` and `keyring`.",
+                "an account takes only one of `password_command`, `token_command`, `keyring` and `secrets_file`.",
             );
         }
         if self
@@ -99,11 +103,23 @@ impl Account {
     }
 
     pub(super) fn has_credential(&self) -> bool {
-        self.password_command.is_some() || self.token_command.is_some() || self.keyring
+        self.password_command.is_some() || self.token_command.is_some() || self.vault().is_some()
     }
 
-    /// What the account's password is filed under in the keyring.
-    pub fn keyring_name(&self) -> String {
+    pub fn vault(&self) -> Option<Vault> {
+        let file = self.secrets_file.clone().map(Vault::File);
+        file.or(self.keyring.then_some(Vault::Keyring))
+    }
+
+    pub fn set_vault(&mut self, vault: Vault) {
+        (self.keyring, self.secrets_file) = match vault {
+            Vault::Keyring => (true, None),
+            Vault::File(path) => (false, Some(path)),
+        };
+    }
+
+    /// What the account's password is filed under in its vault.
+    pub fn secret_name(&self) -> String {
         format!("{}@{}", self.user, self.host.to_lowercase())
     }
 
@@ -113,7 +129,7 @@ impl Account {
             (Some(typed), ..) => typed,
             (_, Some(command), _) => return Credential::from_token_command(command),
             (.., Some(command)) => Secret::from_command("password_command", command)?,
-            _ if self.keyring => self.password_from_keyring()?,
+            _ if let Some(vault) = self.vault() => self.password_from(&vault)?,
             _ => bail!(
                 "there is no terminal on which to ask for {}'s password. Set password_command, token_command or keyring in the config",
                 self.user
@@ -122,13 +138,20 @@ impl Account {
         Ok(Credential::Password(password))
     }
 
-    fn password_from_keyring(&self) -> Result<Secret> {
+    fn password_from(&self, vault: &Vault) -> Result<Secret> {
         let user = &self.user;
-        match keyring::read(&self.keyring_name()) {
+        match vault.read(&self.secret_name()) {
             Ok(found) => found.with_context(|| {
-                format!("the keyring is locked or has no password for {user}. `whyspam setup --account NAME` stores one")
+                format!(
+                    "{vault} has no password for {user}. `whyspam setup --account NAME` stores one"
+                )
             }),
-            Err(error) => bail!("{error:#}. Set password_command for {user} in place of keyring"),
+            Err(error) if self.keyring => {
+                bail!(
+                    "{error:#}. `whyspam setup --account NAME` can keep {user}'s password elsewhere"
+                )
+            }
+            Err(error) => Err(error),
         }
     }
 

@@ -2,10 +2,7 @@
 
 use crate::assets::DataFile;
 use anyhow::{Context, Result};
-use std::{
-    io::Write,
-    path::{Path, PathBuf},
-};
+use std::path::{Path, PathBuf};
 use toml_edit::DocumentMut;
 
 #[derive(Debug, Clone)]
@@ -67,16 +64,7 @@ impl Home {
             .ok()
             .with_context(|| format!("{} is not valid TOML. Mend it first", path.display()))?;
         change(&mut document)?;
-        let write = || -> Result<()> {
-            let folder = path.parent().unwrap_or(&self.config);
-            crate::private::create_folder(folder)?;
-            let mut file = tempfile::NamedTempFile::new_in(folder)?;
-            file.write_all(document.to_string().as_bytes())?;
-            file.as_file().sync_all()?;
-            file.persist(&path)?;
-            Ok(())
-        };
-        write().with_context(|| format!("cannot write {}", path.display()))?;
+        crate::private::replace_file(&path, document.to_string().as_bytes())?;
         Ok(path)
     }
 

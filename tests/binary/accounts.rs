@@ -81,6 +81,31 @@ fn set_up_keeps_a_password_in_the_keyring() {
     assert!(whyspam.error(&scan).contains("no keyring"));
 }
 
+#[cfg(not(target_os = "macos"))]
+#[test]
+fn a_password_that_the_first_release_stored_is_found() {
+    use std::process::{Command, Stdio};
+    let server = Dovecot::start(Options::default());
+    server.append("Junk", [mail("", "Parcel", "Hello.")]);
+    let config = server.config();
+    let command = (config.lines()).find(|line| line.starts_with("password_command"));
+    let whyspam = Whyspam::new(&config.replace(command.unwrap(), "keyring = true"));
+    let _keyring = whyspam.start_keyring();
+    let password = std::fs::File::open(whyspam.write("typed", &server.password)).unwrap();
+    let stored = Command::new("secret-tool")
+        .args(["store", "--label=whyspam", "service", "whyspam", "account"])
+        .arg(format!("{USER}@127.0.0.1"))
+        .env("DBUS_SESSION_BUS_ADDRESS", whyspam.bus())
+        .stdin(Stdio::from(password))
+        .status();
+    assert!(stored.unwrap().success());
+    assert!(
+        whyspam
+            .run(&["scan", "--folder", "junk"])
+            .contains("Parcel")
+    );
+}
+
 /// Each stops at its question, before any connection is made.
 #[test]
 fn set_up_asks_what_the_provider_needs() {
