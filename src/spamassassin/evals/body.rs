@@ -237,7 +237,8 @@ fn link_listed(view: &View, list: &str) -> Answer {
     let found = links.chain(signers).find(|(host, _)| {
         let mut suffixes =
             std::iter::successors(Some(host.as_str()), |rest| Some(rest.split_once('.')?.1));
-        suffixes.any(|suffix| entries.iter().any(|entry| entry == suffix))
+        // A relative link such as `top` names no host.
+        host.contains('.') && suffixes.any(|suffix| entries.iter().any(|entry| entry == suffix))
     });
     Ok(found.map(|(host, place)| Evidence::quote(place, &host)))
 }

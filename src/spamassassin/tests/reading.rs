@@ -3,7 +3,7 @@
 use super::{open_on, rules};
 use base64::{Engine, engine::general_purpose::STANDARD};
 
-const SETTINGS: &str = "originating_ip_headers X-Originating-IP\nenlist_uri_host (ODD) example.net\nfreemail_domains free.*";
+const SETTINGS: &str = "originating_ip_headers X-Originating-IP\nenlist_uri_host (ODD) example.net top\nfreemail_domains free.*";
 
 fn check(prefix: &str, cases: &[(&str, &str, &str)]) {
     for (rule, fires, spares) in cases {
@@ -182,7 +182,7 @@ fn html() {
             (
                 "header R eval:check_uri_host_listed('ODD')",
                 "DKIM-Signature: v=1; d=example.net\n\na",
-                "\n<a href='mailto:a@example.net'>a</a>",
+                "\n<a href='mailto:a@example.net'>a</a><a href=top>b</a>",
             ),
         ],
     );
