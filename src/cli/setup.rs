@@ -55,8 +55,10 @@ pub fn run(context: &Context) -> Result<(Workspace, Session)> {
             }
         }
     };
-    if let Some(password) = &password {
-        account.keyring = offer_keyring(&account, password)?;
+    if let Some(password) = &password
+        && offer_keyring(&account, password)?
+    {
+        account.set_vault(Vault::Keyring);
     }
     ask_about_dns(&context.workspace)?;
     let (name, path) = account::add(&context.workspace.home, &account)?;
