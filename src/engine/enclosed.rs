@@ -76,7 +76,10 @@ impl Engine {
             }
             *room -= 1;
             // A returned or reported message is often cut down to some of its headers.
-            let engine = self.clone().taking_pastes(true);
+            let engine = Self {
+                is_within_rebuilt: outer.message.is_rebuilt,
+                ..self.clone().taking_pastes(true)
+            };
             // What cannot be read as mail is still listed among the files.
             if let Ok(mut inner) =
                 explain(&engine, bytes, outer.in_junk && kind == Enclosure::Wrapped)

@@ -45,6 +45,8 @@ pub struct Engine {
     site_headers: Vec<SiteHeader>,
     bounce_codes: Arc<bounce::Codes>,
     takes_pastes: bool,
+    /// What an Outlook `.msg` encloses was rebuilt with it.
+    is_within_rebuilt: bool,
 }
 
 fn learnt(workspace: &Workspace) -> Result<(Arc<Knowledge>, Vec<Listed>)> {
@@ -97,6 +99,7 @@ impl Engine {
             site_headers: config.site_headers.clone(),
             bounce_codes: bounce::Codes::new(&workspace.assets)?.into(),
             takes_pastes: false,
+            is_within_rebuilt: false,
         })
     }
 
@@ -204,6 +207,7 @@ impl Engine {
                 })?,
                 false => (self.reader.parse(bytes)?, None),
             };
+            message.is_rebuilt |= self.is_within_rebuilt;
             let dns = match fragment {
                 Some(_) => self.lookups.unasked(),
                 None => facts(&self.lookups, &message),

@@ -10,6 +10,7 @@ use super::{
     input,
     link::{self, Link},
     mime::{self, Encoding, Part},
+    outlook,
     words::{Word, split_words},
 };
 use std::{borrow::Cow, ops::Range};
@@ -186,7 +187,11 @@ impl Reader {
             ));
             return Vec::new();
         }
-        let Ok(raw) = input::as_text(part.content.clone()) else {
+        let raw = match outlook::is_compound_file(&part.content) {
+            true => outlook::rebuild(&part.content, &mut self.limits),
+            false => input::as_text(part.content.clone()),
+        };
+        let Ok(raw) = raw else {
             return Vec::new();
         };
         let inner = self.body(&raw, 0, depth - 1);

@@ -97,6 +97,9 @@ impl Part {
         ];
         kinds.contains(&self.content_type.as_str())
             || self.is_attachment() && self.extension().as_deref() == Some("eml")
+            || crate::message::is_compound_file(&self.content)
+                && (self.extension().as_deref() == Some("msg")
+                    || self.content_type == "application/vnd.ms-outlook")
     }
 
     /// The end of its file name, in lower case.

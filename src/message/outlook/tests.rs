@@ -204,6 +204,7 @@ fn embedded_messages_are_enclosed_down_to_a_limit() {
         (enclosed.subject(), &*enclosed.body.text),
         ("Seed order", "Inner")
     );
+    assert!(enclosed.is_rebuilt);
     assert_eq!(files(&outer.message)[0].0, None);
     let nested = |depth| read((0..depth).fold(inner.clone(), |it, _| Msg::note().embedding(it)));
     let is_cut = |depth| {
@@ -213,6 +214,25 @@ fn embedded_messages_are_enclosed_down_to_a_limit() {
             .any(|it| it.contains("8 levels"))
     };
     assert!(!is_cut(8) && is_cut(9));
+}
+
+#[test]
+fn a_msg_attached_to_ordinary_mail_is_enclosed_with_its_files() {
+    let saved = Msg::delivered()
+        .with(ATTACHMENT, Msg::file("a.exe", b"MZ"))
+        .saved();
+    let head = b"From: ada@example.org\nSubject: Is this real?\nContent-Type: application/octet-stream; name=a.msg\n\
+        Content-Transfer-Encoding: base64\n\n";
+    let outer = explain(
+        "default",
+        [&head[..], &crate::message::Encoding::Base64.encode(&saved)].concat(),
+    );
+    let inner = &outer.enclosed[0].explanation.message;
+    assert!(!outer.message.is_rebuilt && inner.is_rebuilt && inner.subject() == "Seed order");
+    assert_eq!(
+        outer.message.body.parts[0].files[0].name.as_deref(),
+        Some("a.exe")
+    );
 }
 
 #[test]
