@@ -3,12 +3,15 @@
 use super::credential::Credential;
 use crate::message::{public_suffix, registered_domain};
 use serde::Deserialize;
-use std::{collections::BTreeMap, sync::LazyLock};
+use std::sync::LazyLock;
 
 pub static PROVIDERS: LazyLock<Vec<Provider>> = LazyLock::new(|| {
-    let file: BTreeMap<String, Vec<Provider>> =
-        toml::from_str(include_str!("../../assets/providers.toml")).expect("a valid table");
-    file.into_values().flatten().collect()
+    #[derive(Deserialize)]
+    struct File {
+        provider: Vec<Provider>,
+    }
+    let file = toml::from_str::<File>(include_str!("../../assets/providers.toml"));
+    file.expect("a valid table").provider
 });
 
 #[derive(Default, Deserialize)]
@@ -22,6 +25,9 @@ pub struct Provider {
     pub imap: (String, u16),
     pub smtp: (String, u16),
     pub login: Login,
+    /// The `[issuer.NAME]` whose OAuth 2 tokens it takes.
+    #[allow(dead_code)]
+    pub oauth: Option<String>,
     /// Shown before set-up asks for the password or token.
     pub hint: String,
     /// IMAP wants only the part of the address before the @.
