@@ -1,4 +1,4 @@
-//! `[[delivery]]` rules, and the `[watch]` table.
+//! `[[delivery]]` rules, and the tables for `watch` and `sieve`.
 
 use super::{Account, Config};
 use crate::text;
@@ -8,6 +8,15 @@ use std::{num::NonZeroU32, time::Duration};
 use toml::Spanned;
 
 const SYSTEM_FLAGS: [&str; 3] = ["\\Flagged", "\\Seen", "\\Answered"];
+
+/// Where an account's ManageSieve server is, if not on port 4190 of its IMAP host.
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[allow(dead_code)]
+pub struct Sieve {
+    pub host: Option<String>,
+    pub port: Option<u16>,
+}
 
 #[derive(Debug, Clone, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
