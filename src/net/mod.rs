@@ -3,6 +3,7 @@
 mod credential;
 mod provider;
 mod sasl;
+mod socket;
 mod tls;
 #[allow(dead_code)]
 mod vault;
@@ -12,5 +13,6 @@ pub mod web;
 pub use credential::{Credential, Secret};
 pub use provider::{Login, PROVIDERS, Provider, login_advice};
 pub use sasl::Sasl;
+pub use socket::{Socket, dial};
 pub use tls::{CertificateCheck, Security, Untrusted};
 pub use vault::Vault;

@@ -1,8 +1,9 @@
 //! When TLS starts, and which certificates are accepted.
 
-use anyhow::{Context, Result, ensure};
-use native_tls::Certificate;
-use std::{fs, path::Path};
+use super::Socket;
+use anyhow::{Context, Result, anyhow, ensure};
+use native_tls::{Certificate, HandshakeError, TlsConnector, TlsStream};
+use std::{fs, net::TcpStream, path::Path};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -34,6 +35,36 @@ impl<'p> CertificateCheck<'p> {
     /// Then TLS's own checks are to be switched off.
     pub fn is_pinned(&self) -> bool {
         self.pin.is_some()
+    }
+
+    /// `advice` is for a failure that is not the certificate's.
+    pub fn handshake(&self, host: &str, tcp: TcpStream, advice: &str) -> Result<TlsStream<Socket>> {
+        let tls = self.connector().context("cannot set up TLS")?;
+        let stream = tls.connect(host, Socket(tcp)).map_err(|error| {
+            let HandshakeError::Failure(error) = error else {
+                return anyhow!("{host} did not answer the TLS handshake; check the port");
+            };
+            match Untrusted::of(host, &error) {
+                Some(untrusted) => untrusted.into(),
+                None => anyhow!("TLS with {host} failed ({error}); {advice}"),
+            }
+        })?;
+        self.verify_pin(host, || {
+            let shown = stream.peer_certificate()?;
+            let shown = shown.with_context(|| format!("{host} showed no certificate"))?;
+            Ok(shown.to_der()?)
+        })?;
+        Ok(stream)
+    }
+
+    fn connector(&self) -> native_tls::Result<TlsConnector> {
+        let mut builder = TlsConnector::builder();
+        builder.danger_accept_invalid_certs(self.is_pinned());
+        builder.danger_accept_invalid_hostnames(self.is_pinned());
+        for authority in &self.authorities {
+            builder.add_root_certificate(authority.clone());
+        }
+        builder.build()
     }
 
     /// Must pass before any credential is sent. `shown` gives the server's certificate, in DER.

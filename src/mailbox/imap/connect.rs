@@ -1,23 +1,19 @@
 //! Reaching a server: TCP and TLS.
 
-use std::io::{self, Read, Write};
-use std::net::{TcpStream, ToSocketAddrs};
+use std::io::{Read, Write};
+use std::net::TcpStream;
 use std::path::PathBuf;
-use std::sync::mpsc;
-use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use native_tls::{HandshakeError, TlsConnector, TlsStream};
+use native_tls::TlsStream;
 
 use super::idler::Idler;
 use super::refusal::{describe, is_silence};
-use super::socket::Socket;
 use super::wire::{Bypass, Tolerant};
 use crate::mailbox::Throttle;
-use crate::net::{CertificateCheck, Credential, Security, Untrusted};
+use crate::net::{CertificateCheck, Credential, Security, Socket, dial};
 
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 pub const DEFAULT_TIMEOUT: Duration = Duration::from_secs(20);
 
 pub type Stream = Idler<Tolerant<TlsStream<Socket>>>;
@@ -46,26 +42,14 @@ impl Server {
     pub(super) fn connect(&self, bypass: &Bypass) -> Result<(Client, TcpStream)> {
         let check =
             CertificateCheck::read(self.ca_file.as_deref(), self.pinned_certificate.as_deref())?;
-        let tls = connector(&check).context("cannot set up TLS")?;
-        let mut tcp = self.dial().with_context(|| {
-            format!(
-                "cannot reach {} on port {}; check the host, the port and your network",
-                self.host, self.port
-            )
-        })?;
+        let mut tcp = dial(&self.host, self.port, self.timeout)?;
         if self.security == Security::Starttls {
             start_tls(&mut tcp).with_context(|| {
                 format!("STARTTLS with {} failed, and no password is sent unencrypted; port 993 needs security = \"tls\"", self.host)
             })?;
         }
-        let stream = tls
-            .connect(&self.host, Socket(tcp))
-            .map_err(|error| self.handshake_failure(error))?;
-        check.verify_pin(&self.host, || {
-            let shown = stream.peer_certificate()?;
-            let shown = shown.with_context(|| format!("{} showed no certificate", self.host))?;
-            Ok(shown.to_der()?)
-        })?;
+        let advice = "ports 143 and 1143 need security = \"starttls\"";
+        let stream = check.handshake(&self.host, tcp, advice)?;
         let socket = stream.get_ref().0.try_clone()?;
         let mut client = imap::Client::new(Idler::new(Tolerant::new(stream, bypass.clone())));
         if self.security == Security::Tls {
@@ -94,56 +78,6 @@ impl Server {
         let seconds = self.timeout.as_secs();
         format!("no answer for {seconds} seconds; `timeout` in the account allows longer")
     }
-
-    fn dial(&self) -> io::Result<TcpStream> {
-        let deadline = Instant::now() + CONNECT_TIMEOUT;
-        // The system's resolver takes no timeout, so it is waited for from outside.
-        let (sender, receiver) = mpsc::channel();
-        let target = (self.host.clone(), self.port);
-        thread::spawn(move || sender.send(target.to_socket_addrs()));
-        let mut addresses = receiver
-            .recv_timeout(CONNECT_TIMEOUT)
-            .map_err(|_| io::ErrorKind::TimedOut)??;
-        let mut failure = io::Error::other("the name has no address");
-        while let Some(address) = addresses.next() {
-            // An address that swallows packets must leave time for the next.
-            let shares = if addresses.len() == 0 { 1 } else { 2 };
-            let time = deadline.saturating_duration_since(Instant::now()) / shares;
-            match TcpStream::connect_timeout(&address, time.max(Duration::from_millis(1))) {
-                Ok(tcp) => {
-                    tcp.set_nodelay(true)?;
-                    tcp.set_read_timeout(Some(self.timeout))?;
-                    tcp.set_write_timeout(Some(self.timeout))?;
-                    return Ok(tcp);
-                }
-                Err(error) => failure = error,
-            }
-        }
-        Err(failure)
-    }
-
-    fn handshake_failure(&self, error: HandshakeError<Socket>) -> anyhow::Error {
-        let host = &self.host;
-        let HandshakeError::Failure(error) = error else {
-            return anyhow!("{host} did not answer the TLS handshake; check the port");
-        };
-        match Untrusted::of(host, &error) {
-            Some(untrusted) => untrusted.into(),
-            None => anyhow!(
-                "TLS with {host} failed ({error}); ports 143 and 1143 need security = \"starttls\""
-            ),
-        }
-    }
-}
-
-fn connector(check: &CertificateCheck) -> native_tls::Result<TlsConnector> {
-    let mut builder = TlsConnector::builder();
-    builder.danger_accept_invalid_certs(check.is_pinned());
-    builder.danger_accept_invalid_hostnames(check.is_pinned());
-    for authority in &check.authorities {
-        builder.add_root_certificate(authority.clone());
-    }
-    builder.build()
 }
 
 fn start_tls(tcp: &mut TcpStream) -> Result<()> {

@@ -15,7 +15,6 @@ mod providers;
 mod quirk_tests;
 mod refusal;
 mod snapshot;
-mod socket;
 mod sync;
 mod syntax;
 #[cfg(test)]
