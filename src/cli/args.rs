@@ -170,9 +170,11 @@ pub enum Command {
         "whyspam watch --apply --once" "Apply them to new mail and end, as from cron";
     })]
     Watch(WatchArguments),
-    /// Print the allow and block lists and the header rules as a Sieve script
+    /// Print the allow and block lists and the header rules as a Sieve script, or install it
     #[command(after_help = examples! {
         "whyspam sieve --junk Spam > whyspam.sieve" "Write a script to upload";
+        "whyspam sieve --install" "Put it on the server, ahead of your own filters";
+        "whyspam sieve --uninstall --yes" "Take it off again, without asking";
     })]
     Sieve(SieveArguments),
     /// Keep the list of senders who are never spam
@@ -343,15 +345,24 @@ pub struct WatchArguments {
 
 #[derive(Args)]
 pub struct SieveArguments {
+    /// Put the script on the server by ManageSieve, or update it. Your own filters keep running
+    #[arg(long, group = "change")]
+    pub install: bool,
+    /// Take it off, and activate the script that was active before
+    #[arg(long, group = "change", conflicts_with_all = ["junk", "trash", "auth_results_index", "authserv_id"])]
+    pub uninstall: bool,
+    /// Do not ask before changing the server's scripts
+    #[arg(long, short, requires = "change")]
+    pub yes: bool,
     /// The server's folder for spam [default: the account's, else Junk]
     #[arg(long, value_name = "FOLDER")]
     pub junk: Option<String>,
     /// The server's folder for deleted mail [default: the account's, else Trash]
     #[arg(long, value_name = "FOLDER")]
     pub trash: Option<String>,
-    /// Which Authentication-Results header, from the top, holds your provider's DKIM, SPF and DMARC results
-    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u8).range(1..))]
-    pub auth_results_index: u8,
+    /// Which Authentication-Results header, from the top, holds your provider's DKIM, SPF and DMARC results [default: 1]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..))]
+    pub auth_results_index: Option<u8>,
     /// Believe only an Authentication-Results header that opens with this name, your provider's
     #[arg(long, value_name = "NAME")]
     pub authserv_id: Option<String>,

@@ -49,7 +49,13 @@ fn examine(options: &Options, checklist: &mut Checklist) -> Result<()> {
     };
     for name in names {
         let (name, account) = workspace.config.account(Some(name))?;
-        doctor::examine_account(name, account, ask::password(account)?, checklist);
+        doctor::examine_account(
+            &workspace,
+            name,
+            account,
+            ask::password(account)?,
+            checklist,
+        );
     }
     Ok(())
 }

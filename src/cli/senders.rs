@@ -3,7 +3,7 @@
 use super::{
     Context,
     args::{ListCommand, ListFormat, Messages},
-    danger, output,
+    danger, output, sieve,
 };
 use crate::{
     delivery::gmail,
@@ -14,6 +14,15 @@ use serde_json::json;
 use std::{collections::BTreeSet, path::PathBuf};
 
 pub fn run(context: &Context, allowed: bool, command: ListCommand) -> Result<()> {
+    let is_change = !matches!(command, ListCommand::List { .. });
+    carry_out(context, allowed, command)?;
+    match is_change {
+        true => sieve::remind(context),
+        false => Ok(()),
+    }
+}
+
+fn carry_out(context: &Context, allowed: bool, command: ListCommand) -> Result<()> {
     let (store, list) = (
         context.workspace.store()?,
         if allowed { "allow list" } else { "block list" },

@@ -35,7 +35,6 @@ pub struct Account {
     pub maildir: Option<PathBuf>,
     pub review_folder: Option<String>,
     pub delivery: Vec<toml::Spanned<super::DeliveryRule>>,
-    #[allow(dead_code)]
     pub sieve: Option<super::delivery::Sieve>,
     pub report: super::report::Destinations,
     pub smtp: Option<super::Smtp>,

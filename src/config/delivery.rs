@@ -12,7 +12,6 @@ const SYSTEM_FLAGS: [&str; 3] = ["\\Flagged", "\\Seen", "\\Answered"];
 /// Where an account's ManageSieve server is, if not on port 4190 of its IMAP host.
 #[derive(Debug, Clone, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-#[allow(dead_code)]
 pub struct Sieve {
     pub host: Option<String>,
     pub port: Option<u16>,

@@ -27,6 +27,7 @@ pub enum Choice {
     ReviewAs(ReviewStyle),
     Handover(usize),
     Relay(Relay, Answer),
+    UpdateSieve(bool),
     /// Go on with it in spite of the warning.
     Rescue(Rescue),
     Step(Step),

@@ -72,6 +72,14 @@ impl Loading {
     }
 }
 
+/// The Sieve script on the server.
+#[derive(Default)]
+pub struct Sieve {
+    /// An update is to be offered when nothing else is going on.
+    pub is_due: bool,
+    pub is_updating: bool,
+}
+
 pub struct App {
     pub themes: Vec<Theme>,
     /// An index into `themes`.
@@ -101,6 +109,7 @@ pub struct App {
     pub held: Option<Arc<[crate::report::Case]>>,
     /// To be offered when nothing else is going on.
     pub relay: Option<Relay>,
+    pub sieve: Sieve,
     pub notice: Option<Notice>,
     pub size: Size,
     pub areas: Areas,
@@ -147,6 +156,7 @@ impl App {
             cases: Arc::default(),
             held: None,
             relay: None,
+            sieve: Sieve::default(),
             notice: None,
             size,
             areas: Areas::default(),
@@ -161,7 +171,20 @@ impl App {
 
     /// Quitting waits for actions that were asked for, unless the user insists.
     pub fn is_finished(&self) -> bool {
-        self.quitting && self.in_flight.is_empty()
+        self.quitting && self.in_flight.is_empty() && !self.sieve.is_updating
+    }
+
+    pub fn quit_at_once(&mut self) {
+        (self.quitting, self.sieve.is_updating) = (true, false);
+        self.in_flight.clear();
+    }
+
+    /// Whether a question would break into nothing that the user has begun.
+    pub fn is_idle(&self) -> bool {
+        self.popup.is_none()
+            && self.overview.is_none()
+            && self.in_flight.is_empty()
+            && !self.quitting
     }
 
     pub fn context(&self) -> Context {

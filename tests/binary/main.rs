@@ -28,6 +28,7 @@ mod screen;
 mod sender_history;
 mod servers;
 mod sieve;
+mod sieve_install;
 mod signatures;
 mod spamassassin;
 mod stamp;

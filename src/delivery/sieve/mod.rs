@@ -1,27 +1,80 @@
 //! The allow and block lists and the header rules as a Sieve script (RFC 5228).
 
 pub mod folders;
+pub mod install;
+mod manage;
+mod wrapper;
 
 use self::folders::ServerFolders;
 use crate::{
     config::{DeliveryAction, DeliveryRule},
+    mailbox::Role,
     message::{Identity, Listed, registered_domain},
     text,
 };
+use serde::{Deserialize, Serialize};
+
+const HEADING: &str = "Made by `whyspam sieve`.";
 
 /// One character, comment or quoted string within a result, so that nothing inside the last two is taken for a result.
 const PIECE: &str = r#"([^"();\\]|\([^"()\\]*\)|"[^"\\]*")"#;
 const LOCAL_PART: &str = r#"[^[:space:]"();@]*@"#;
 
+/// What the user has said about the server.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Choices {
+    pub junk: Option<String>,
+    pub trash: Option<String>,
+    pub results_index: Option<u8>,
+    pub authserv_id: Option<String>,
+}
+
+impl Choices {
+    fn or(self, earlier: &Self) -> Self {
+        Self {
+            junk: self.junk.or(earlier.junk.clone()),
+            trash: self.trash.or(earlier.trash.clone()),
+            results_index: self.results_index.or(earlier.results_index),
+            authserv_id: self.authserv_id.or(earlier.authserv_id.clone()),
+        }
+    }
+
+    pub fn options<'a>(
+        &'a self,
+        folders: &'a ServerFolders,
+        then: Option<&'a str>,
+    ) -> ScriptOptions<'a> {
+        ScriptOptions {
+            junk: folders.for_role(Role::Junk, self.junk.as_deref(), "Junk"),
+            trash: folders.for_role(Role::Trash, self.trash.as_deref(), "Trash"),
+            folders,
+            results_index: self.results_index.unwrap_or(1),
+            authserv_id: self.authserv_id.as_deref(),
+            then,
+        }
+    }
+}
+
 /// What the script must know about the server that it will run on.
 pub struct ScriptOptions<'a> {
-    pub junk: &'a str,
-    pub trash: &'a str,
-    pub folders: &'a ServerFolders,
+    junk: String,
+    trash: String,
+    folders: &'a ServerFolders,
     /// Which Authentication-Results header holds the results, from 1 at the top. Any other may be forged.
-    pub results_index: u8,
+    results_index: u8,
     /// The name that opens the provider's Authentication-Results.
-    pub authserv_id: Option<&'a str>,
+    authserv_id: Option<&'a str>,
+    /// The user's own script, which gets all mail that this one does not file.
+    then: Option<&'a str>,
+}
+
+impl ScriptOptions<'_> {
+    /// `keep` before the user's script would make a second copy of what that files.
+    fn let_through(&self) -> String {
+        // Without :optional, deleting that script would break this one.
+        let include = |name| format!("include :personal :optional {}", quote(name));
+        self.then.map_or("keep".into(), include)
+    }
 }
 
 pub fn script(senders: &[Listed], rules: &[DeliveryRule], options: &ScriptOptions) -> String {
@@ -35,9 +88,16 @@ pub fn script(senders: &[Listed], rules: &[DeliveryRule], options: &ScriptOption
         body += &block(
             "if",
             &on_list("block"),
-            &[file_into(options.junk), "stop".into()],
+            &[file_into(&options.junk), "stop".into()],
         );
-        body += &block("if", &on_list("allow"), &["keep".into(), "stop".into()]);
+        body += &block(
+            "if",
+            &on_list("allow"),
+            &[options.let_through(), "stop".into()],
+        );
+    }
+    if options.then.is_some() {
+        body += &format!("\n{};\n", options.let_through());
     }
     if body.contains("${dollar}") {
         body.insert_str(0, "set \"dollar\" \"$\";\n");
@@ -47,6 +107,7 @@ pub fn script(senders: &[Listed], rules: &[DeliveryRule], options: &ScriptOption
         ("fileinto :create", "fileinto"),
         ("fileinto :create", "mailbox"),
         ("addflag ", "imap4flags"),
+        ("include :personal ", "include"),
         (":index ", "index"),
         (":regex ", "regex"),
         ("${", "variables"),
@@ -57,8 +118,9 @@ pub fn script(senders: &[Listed], rules: &[DeliveryRule], options: &ScriptOption
         true => comment("There is nothing on the lists, and no rule that Sieve can express."),
         false => format!("require [{}];\n", used.join(", ")),
     };
-    comment("Made by `whyspam sieve`. Make it again after changing a list or a delivery rule.")
-        + &require
+    comment(&format!(
+        "{HEADING} Make it again after changing a list or a delivery rule."
+    )) + &require
         + &body
 }
 
@@ -191,13 +253,13 @@ fn delivery_rule(rule: &DeliveryRule, options: &ScriptOptions) -> String {
     let action = rule.action();
     let folder = match &action {
         DeliveryAction::Move(to) => Some(options.folders.resolve(to)),
-        DeliveryAction::Junk => Some(options.junk.into()),
-        DeliveryAction::Trash => Some(options.trash.into()),
+        DeliveryAction::Junk => Some(options.junk.clone()),
+        DeliveryAction::Trash => Some(options.trash.clone()),
         DeliveryAction::Flag(_) | DeliveryAction::Keep => None,
     };
     let folder = folder.as_deref();
     if folder.is_some_and(|folder| {
-        [options.junk, options.trash]
+        [&options.junk, &options.trash]
             .iter()
             .any(|bin| bin.eq_ignore_ascii_case(folder))
     }) {
@@ -205,7 +267,10 @@ fn delivery_rule(rule: &DeliveryRule, options: &ScriptOptions) -> String {
     }
     let commands = match &action {
         DeliveryAction::Flag(flag) => vec![format!("addflag {}", quote(flag))],
-        _ => vec![folder.map_or("keep".into(), file_into), "stop".into()],
+        _ => vec![
+            folder.map_or(options.let_through(), file_into),
+            "stop".into(),
+        ],
     };
     comment(&format!("From {}.", rule.title())) + &block("if", &all_of(&tests), &commands)
 }

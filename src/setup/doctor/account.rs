@@ -7,6 +7,7 @@ use crate::{
     net::{Credential, Secret},
     outbox::smtp::Relay,
     text,
+    workspace::Workspace,
 };
 
 /// A capability, and what it costs to be without it.
@@ -35,7 +36,13 @@ const FOLDERS: [(Role, &str, &str); 4] = [
     ),
 ];
 
-pub fn examine(name: &str, account: &Account, typed: Option<Secret>, checklist: &mut Checklist) {
+pub fn examine(
+    workspace: &Workspace,
+    name: &str,
+    account: &Account,
+    typed: Option<Secret>,
+    checklist: &mut Checklist,
+) {
     checklist.begin(format!("Account {name}"));
     let fix = format!("The settings are under [accounts.{name}] in the config.");
     if let Some(root) = &account.maildir {
@@ -45,6 +52,7 @@ pub fn examine(name: &str, account: &Account, typed: Option<Secret>, checklist: 
         }
     } else if let Some(mut imap) = log_in(account, typed.clone(), &fix, checklist) {
         folders(&mut imap, checklist);
+        super::sieve::examine(workspace, account, typed.clone(), checklist);
     }
     if let Some(smtp) = &account.smtp {
         let fix = format!("The settings are under [accounts.{name}.smtp] in the config.");

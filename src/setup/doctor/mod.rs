@@ -5,6 +5,7 @@
 mod account;
 mod local;
 mod services;
+mod sieve;
 
 use crate::{config::Home, workspace::Workspace};
 use anyhow::Result;

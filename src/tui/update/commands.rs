@@ -1,6 +1,6 @@
 //! Carrying out an action or a choice, whichever key or click it came from.
 
-use super::{compare, mail, pickers, relay, report, rescue, rules};
+use super::{compare, mail, pickers, relay, report, rescue, rules, sieve};
 use crate::{
     actions::MailAction,
     report::Kind,
@@ -114,7 +114,7 @@ pub fn run(app: &mut App, action: Action) {
         Action::Zoom => app.zoomed = !app.zoomed,
         Action::Theme => app.popup = Some(pickers::theme(app)),
         Action::Help => app.popup = Some(pickers::action(app)),
-        Action::Quit if app.quitting => app.in_flight.clear(),
+        Action::Quit if app.quitting => app.quit_at_once(),
         Action::Quit => {
             app.quitting = true;
             app.say(format!(
@@ -210,6 +210,7 @@ pub fn choose(app: &mut App, choice: Choice) {
             mail::set_aside(app);
         }
         Choice::Relay(found, answer) => relay::answer(app, found, answer),
+        Choice::UpdateSieve(is_wanted) => sieve::answer(app, is_wanted),
         Choice::Rescue(warned) => rescue::carry_out(app, warned),
         Choice::Step(step) => report::take_step(app, step),
         Choice::Handover(hop) => {

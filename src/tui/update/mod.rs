@@ -11,6 +11,7 @@ mod relay;
 mod report;
 mod rescue;
 mod rules;
+mod sieve;
 
 use super::{
     actions::Action,
@@ -22,7 +23,7 @@ use super::{
 use crate::{engine::Row, explain::Explanation, mailbox::Id};
 use crossterm::event::{Event as Input, KeyEventKind};
 use ratatui::layout::Size;
-use std::{collections::VecDeque, sync::Arc};
+use std::sync::Arc;
 
 pub fn handle(app: &mut App, event: Event) {
     match event {
@@ -38,7 +39,7 @@ pub fn handle(app: &mut App, event: Event) {
                 _ => {}
             }
         }
-        Event::Interrupted => (app.quitting, app.in_flight) = (true, VecDeque::new()),
+        Event::Interrupted => app.quit_at_once(),
         Event::Connected(connection) => app.connection = connection,
         Event::Entered { visit } => {
             (app.visit, app.folder, app.loading) = (visit, None, Loading::Connecting);
@@ -101,6 +102,8 @@ pub fn handle(app: &mut App, event: Event) {
             .for_each(|overview| overview.set_released(&rules)),
         Event::RelayFound(relay) => app.relay = Some(relay),
         Event::RelayAnswered => drop(app.in_flight.pop_front()),
+        Event::SieveBehind => app.sieve.is_due = true,
+        Event::SieveUpdated(result) => sieve::finish(app, result),
         Event::Throttled(pause) => app.throttled = pause,
         Event::Unfolded => app.detail.point_at(app.detail.cursor),
         Event::Reported(event) => report::take_event(app, event),
@@ -113,6 +116,7 @@ pub fn handle(app: &mut App, event: Event) {
         }
     }
     relay::offer_when_idle(app);
+    sieve::offer_when_idle(app);
 }
 
 fn take_lookup(app: &mut App, id: Id, found: Result<(Box<Row>, Arc<Explanation>), String>) {

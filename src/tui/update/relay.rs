@@ -12,8 +12,8 @@ use crate::{
 
 /// Opens the question, unless that would break into something that the user has begun.
 pub fn offer_when_idle(app: &mut App) {
-    let is_idle = app.popup.is_none() && app.overview.is_none() && app.in_flight.is_empty();
-    let Some(relay) = app.relay.take_if(|_| is_idle && !app.quitting) else {
+    let is_idle = app.is_idle();
+    let Some(relay) = app.relay.take_if(|_| is_idle) else {
         return;
     };
     let choice = |answer| Choice::Relay(relay.clone(), answer);

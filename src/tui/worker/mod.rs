@@ -11,6 +11,7 @@ pub use protocol::{Connection, Event, Outgoing, Purpose, ReportEvent, ReportRequ
 
 use crate::{
     actions::{ActionResult, MailAction, Selection},
+    delivery::sieve::install::Installer,
     engine::{Engine, Reader, danger::Inspector},
     mailbox::Renumbered,
     session::Session,
@@ -157,6 +158,7 @@ impl Worker {
                     self.revision = None;
                 }
             }
+            Request::UpdateSieve => update_sieve(workspace.clone(), &folder.session, events),
             Request::Released => {
                 let rules = folder.session.store.released_rules(&folder.session.key)?;
                 events.send(Event::Released(rules))
@@ -207,6 +209,16 @@ impl Worker {
             .rescore_with(Engine::new(&self.workspace, Some(profile))?);
         Ok(())
     }
+}
+
+/// On a thread of its own, so that a slow server holds up no mail.
+fn update_sieve(workspace: Workspace, session: &Session, events: Events) {
+    let (account, typed) = (session.account.clone(), session.typed.clone());
+    thread::spawn(move || {
+        let result = Installer::connect(&workspace, &account, typed).and_then(Installer::update);
+        let result = result.context("updating the server's script failed");
+        events.send(Event::SieveUpdated(result.map_err(sentence)))
+    });
 }
 
 fn inspect(workspace: &Workspace, folder: &mut OpenFolder, selection: Arc<Selection>) {

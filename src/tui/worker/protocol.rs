@@ -45,6 +45,7 @@ pub enum Request {
     SaveWeights(Trial),
     CorrectHandover(Route, usize),
     AnswerRelay(Relay, Answer),
+    UpdateSieve,
     /// From the thread that follows the folder of that visit.
     Folder(u64, FolderEvent),
 }
@@ -94,6 +95,9 @@ pub enum Event {
     /// Most of the mailbox came through it, and the user has not been asked.
     RelayFound(Relay),
     RelayAnswered,
+    /// The lists have changed, and the account has a script that holds the old ones.
+    SieveBehind,
+    SieveUpdated(Result<(), String>),
     /// The server has asked for a pause of that length, or the pause is over.
     Throttled(Option<Duration>),
     Retuned(Arc<Profile>),

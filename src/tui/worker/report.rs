@@ -5,7 +5,7 @@ use super::{
     protocol::{Event, Outgoing, Purpose, ReportEvent, ReportRequest, sentence},
 };
 use crate::{
-    delivery::gmail,
+    delivery::{gmail, sieve::install},
     message::Listed,
     net::Secret,
     outbox::{self, Reporter},
@@ -25,12 +25,17 @@ pub fn serve(
     let event = answer(workspace, folder, request, typed);
     let event = folder.start_over_if_changed(event).map_err(sentence);
     let is_delivery = matches!(event, Ok(ReportEvent::Delivered(_)));
+    let is_listing = matches!(event, Ok(ReportEvent::Listed(_)));
     let has_taught = match event {
         Ok(ReportEvent::Read(purpose, _)) => teaches(folder, purpose),
         Ok(ReportEvent::Listed(_)) => true,
         _ => is_delivery,
     };
     folder.events.send(Event::Reported(event));
+    let session = &folder.session;
+    if is_listing && install::is_behind(&session.store, &session.account).unwrap_or(false) {
+        folder.events.send(Event::SieveBehind);
+    }
     // There may be a new Drafts folder.
     if is_delivery {
         folder.announce_new_folders();
