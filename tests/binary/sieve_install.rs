@@ -3,14 +3,16 @@ use crate::support::{
     dovecot::{Dovecot, Options, USER},
     endpoint::free_ports,
     mail,
+    server::{self, Make},
     terminal::Terminal,
 };
 use base64::{Engine, prelude::BASE64_STANDARD};
 use native_tls::{Identity, TlsAcceptor};
 use std::{
     fs,
-    io::{BufRead, BufReader, Read, Write},
-    net::TcpListener,
+    io::{self, BufRead, BufReader, Read, Write},
+    net::{Shutdown, TcpListener},
+    os::unix::net::UnixStream,
     process::{Command, Stdio},
     thread,
 };
@@ -261,6 +263,45 @@ fn the_screen_offers_an_update_and_quitting_waits_for_it() {
         .press("1");
     assert_eq!(terminal.until("Update the script").press("yq").finish(), 0);
     assert_eq!(server.deliver("sam@example.net", ""), ["Junk"]);
+}
+
+#[test]
+fn cyrus_runs_the_users_script_through_ours() {
+    let server = server::Server::start(Make::Cyrus, "Spam");
+    server.cyrus().activate(&filing_into("INBOX.Club")).unwrap();
+    // Its ManageSieve listens on a Unix socket.
+    let (listener, socket) = (
+        TcpListener::bind("127.0.0.1:0").unwrap(),
+        server.path("managesieve"),
+    );
+    let port = listener.local_addr().unwrap().port();
+    thread::spawn(move || {
+        for tcp in listener.incoming().flatten() {
+            let unix = UnixStream::connect(&socket).unwrap();
+            let (mut from, mut to) = (unix.try_clone().unwrap(), tcp.try_clone().unwrap());
+            thread::spawn(move || io::copy(&mut from, &mut to));
+            let _ = io::copy(&mut &tcp, &mut &unix);
+            let _ = unix.shutdown(Shutdown::Both);
+        }
+    });
+    let whyspam = Whyspam::new(&format!("{}sieve.port = {port}", server.config()));
+    whyspam.run(&["block", "add", "pest@example.com"]);
+    whyspam.run(&["allow", "add", "pat@example.net", "--unauthenticated"]);
+    let counts_after = |senders: &[&str]| {
+        for sender in senders {
+            let message = mail("", "Hello", "Hello.").replace("sam@example.net", sender);
+            server.cyrus().lmtp(sender, &message);
+        }
+        ["INBOX", "Spam", "Club"].map(|folder| server.stored(folder).len())
+    };
+    whyspam.run(INSTALL);
+    assert_eq!(whyspam.json(INSTALL)[0]["changed"], false);
+    assert_eq!(
+        counts_after(&["pest@example.com", "pat@example.net", "eve@example.net"]),
+        [0, 1, 2]
+    );
+    whyspam.run(UNINSTALL);
+    assert_eq!(counts_after(&["pest@example.com"]), [0, 1, 3]);
 }
 
 /// Sends each answer and reads a line, until the client has gone. Returns those lines.
