@@ -38,7 +38,7 @@ pub struct Options {
     /// The scoring profile
     #[arg(long, global = true, value_name = "NAME")]
     pub profile: Option<String>,
-    /// Make no DNS look-ups
+    /// Make no DNS look-ups, and ask nobody for an address's server
     #[arg(long, global = true)]
     pub offline: bool,
     /// Print one JSON object per line
@@ -57,12 +57,13 @@ pub enum Command {
         "whyspam demo --profile retarus" "Score the same mail as a Retarus gateway would";
     })]
     Demo,
-    /// Add an account to the config, or with --account put its password in the keyring
+    /// Add an account from its address, or with --account store its password
     #[command(after_help = examples! {
-        "whyspam setup" "Add an account";
+        "whyspam setup ada@example.org" "Find the server, log in and open Junk";
+        "whyspam setup ada@example.org --dry-run --json" "Only find the server";
         "whyspam setup --account home" "Store a changed password";
     })]
-    Setup,
+    Setup(SetupArguments),
     /// Check the config, each account and DNS, and say how to fix what fails
     #[command(after_help = examples! {
         "whyspam doctor --account work --offline" "Check one account, without DNS";
@@ -239,6 +240,15 @@ pub enum Command {
         "whyspam man > ~/.local/share/man/man1/whyspam.1" "Install it";
     })]
     Man,
+}
+
+#[derive(Args)]
+pub struct SetupArguments {
+    /// Your mail address
+    pub address: Option<crate::setup::discover::Address>,
+    /// Print the server that is found, and save nothing
+    #[arg(long, requires = "address")]
+    pub dry_run: bool,
 }
 
 #[derive(Args)]

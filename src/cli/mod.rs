@@ -66,8 +66,7 @@ fn run(Cli { options, command }: Cli) -> Result<()> {
     };
     match command {
         Command::Demo => screen::demo(options),
-        Command::Setup if options.account.is_some() => setup::store_password(&open()?),
-        Command::Setup => setup::run(&open()?).map(drop),
+        Command::Setup(arguments) => setup::run(open()?, arguments),
         Command::Doctor => doctor::run(&options),
         Command::Open { paths } => screen::open(open()?, &paths),
         Command::Explain {

@@ -12,11 +12,11 @@ use std::{
     path::PathBuf,
 };
 
-fn can_show_screen(context: &Context) -> bool {
+pub fn can_show_screen(context: &Context) -> bool {
     stdout().is_terminal() && !context.options.json
 }
 
-fn show(context: Context, session: Session) -> Result<()> {
+pub fn show(context: Context, session: Session) -> Result<()> {
     let engine = context.engine()?;
     let theme_and_keys = tui::ThemeAndKeys::load(&context.workspace)?;
     tui::run(theme_and_keys, context.workspace, engine, session)
@@ -43,15 +43,11 @@ pub fn start(context: Context) -> Result<()> {
         ask::is_possible() && can_show_screen(&context),
         "no account is set up. Run whyspam in a terminal to add one, or try `whyspam demo` or `whyspam explain FILE`"
     );
-    ask::tell(
-        "Welcome to whyspam. No account is set up yet.\n\n  1  Try the demo, on invented mail\n  2  Set up an account\n",
-    );
-    if !ask::line("Your choice", "1")?.starts_with(['2', 's', 'S']) {
-        return demo(context.options);
+    ask::tell("Welcome to whyspam. Set up your account, or try the demo on invented mail.\n");
+    match ask::line("Your mail address (Enter for the demo)", "")?.as_str() {
+        "" => demo(context.options),
+        answer => setup::add_account(context, Some(setup::read_address(answer)?)),
     }
-    let (workspace, session) = setup::run(&context)?;
-    let options = context.options;
-    show(Context { workspace, options }, session)
 }
 
 pub fn demo(options: Options) -> Result<()> {

@@ -1,6 +1,7 @@
 //! Putting all of a message's questions at once, under one deadline.
 
 mod health;
+mod mail_servers;
 
 pub use health::ListHealth;
 
@@ -131,13 +132,18 @@ impl Resolver {
         if !self.enabled {
             return self.unasked(questions);
         }
-        let start = || self.start().map_err(|error| format!("{error:#}").into());
-        match self.running.get_or_init(start) {
-            Err(reason) => self.unanswered(questions, reason.clone()),
+        match self.started() {
+            Err(reason) => self.unanswered(questions, reason),
             Ok((client, runtime)) => runtime
                 .block_on(client.in_turn(|| self.ask(client, message, questions)))
                 .unwrap_or_else(|| self.unanswered(questions, Reason::ResolverDown)),
         }
+    }
+
+    fn started(&self) -> Found<&(Client, Runtime)> {
+        let start = || self.start().map_err(|error| format!("{error:#}").into());
+        let running = self.running.get_or_init(start);
+        running.as_ref().map_err(Reason::clone)
     }
 
     fn start(&self) -> Result<(Client, Runtime)> {

@@ -22,6 +22,8 @@ pub struct Provider {
     pub company: Option<String>,
     /// Of its users' addresses. `name.` stands for that name under any ending.
     domains: Vec<String>,
+    /// How the names of its mail servers end, which gives away a customer's own domain.
+    mx: Vec<String>,
     pub imap: (String, u16),
     pub smtp: (String, u16),
     pub login: Login,
@@ -32,6 +34,9 @@ pub struct Provider {
     pub hint: String,
     /// IMAP wants only the part of the address before the @.
     pub imap_user_is_local_part: bool,
+    pub smtp_user_is_local_part: bool,
+    /// It may show only so many of a folder's newest messages.
+    pub windows: Vec<usize>,
     /// A program on this computer, whose certificate no authority has signed.
     pub is_bridge: bool,
     pub review_folder: Option<String>,
@@ -40,7 +45,7 @@ pub struct Provider {
     server_domains: Vec<String>,
 }
 
-#[derive(Default, PartialEq, Eq, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Login {
     #[default]
@@ -62,8 +67,16 @@ impl Provider {
         (PROVIDERS.iter()).find(|provider| provider.domains.iter().any(is_match))
     }
 
-    pub fn for_imap_host(host: &str) -> Option<&'static Self> {
-        (PROVIDERS.iter()).find(|provider| provider.imap.0.eq_ignore_ascii_case(host))
+    pub fn for_mx(host: &str) -> Option<&'static Self> {
+        let host = format!(".{host}");
+        let is_match = |ending: &String| host.ends_with(&format!(".{ending}"));
+        (PROVIDERS.iter()).find(|provider| provider.mx.iter().any(is_match))
+    }
+
+    /// By any of its IMAP and SMTP servers.
+    pub fn for_server(host: &str) -> Option<&'static Self> {
+        let domain = registered_domain(&host.to_lowercase()).to_owned();
+        (PROVIDERS.iter()).find(|provider| provider.server_domains.contains(&domain))
     }
 }
 
@@ -72,8 +85,7 @@ pub fn login_advice(host: &str, credential: &Credential) -> &'static str {
     if let Credential::Token(_) = credential {
         return "check that token_command prints a current access token for this user, with the scope for mail";
     }
-    let domain = registered_domain(&host.to_lowercase()).to_owned();
-    match (PROVIDERS.iter()).find(|provider| provider.server_domains.contains(&domain)) {
+    match Provider::for_server(host) {
         Some(provider) => &provider.refusal_advice,
         None => "check the user and the password; many providers require an app password",
     }
@@ -90,6 +102,15 @@ mod tests {
         assert_eq!(name("a@Hotmail.co.uk"), Some("Outlook.com"));
         assert_eq!(name("a@gmx.de"), Some("GMX.net"));
         assert_eq!(name("a@live.example.org"), None);
+    }
+
+    #[test]
+    fn an_own_domain_is_known_by_whole_labels_of_its_mail_server() {
+        let name = |host| Provider::for_mx(host).map(|provider| &*provider.name);
+        assert_eq!(name("a.olc.protection.outlook.com"), Some("Outlook.com"));
+        assert_eq!(name("a.mail.protection.outlook.com"), Some("Microsoft 365"));
+        assert_eq!(name("mx.yandex.net"), Some("Yandex"));
+        assert_eq!(name("mx.notgoogle.com"), None);
     }
 
     #[test]

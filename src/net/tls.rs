@@ -12,6 +12,16 @@ pub enum Security {
     Starttls,
 }
 
+impl Security {
+    /// As the config spells it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Tls => "tls",
+            Self::Starttls => "starttls",
+        }
+    }
+}
+
 #[derive(Default)]
 pub struct CertificateCheck<'p> {
     /// To be trusted besides the system's.

@@ -1,50 +1,37 @@
-//! Adding an account: its settings at a known provider, a test login, and the lines for the config.
+//! Adding an account: a test login, and the lines for the config.
 
 use crate::{
-    config::{Account, Home, Smtp},
+    config::{Account, Home},
     mailbox::{Disconnected, Folder, Imap, Mailbox},
-    net::{Provider, Secret, Security, Untrusted},
+    net::{Secret, Security, Vault},
 };
 use anyhow::Result;
-use std::path::PathBuf;
+use std::{
+    fmt::{Debug, Display},
+    path::PathBuf,
+};
 use toml_edit::value;
-
-pub fn at_provider(provider: &Provider, address: &str) -> Account {
-    let user = match address.split_once('@') {
-        Some((local_part, _)) if provider.imap_user_is_local_part => local_part,
-        _ => address,
-    };
-    Account {
-        host: provider.imap.0.clone(),
-        port: Some(provider.imap.1),
-        user: user.into(),
-        address: (user != address).then(|| address.into()),
-        review_folder: provider.review_folder.clone(),
-        smtp: Some(Smtp {
-            host: provider.smtp.0.clone(),
-            port: Some(provider.smtp.1),
-            user: (user != address).then(|| address.into()),
-            ..Smtp::default()
-        }),
-        ..Account::default()
-    }
-}
 
 pub fn test_login(account: &Account, typed: Option<Secret>) -> Result<Vec<Folder>> {
     Imap::new(account.server(typed)?).folders()
 }
 
-/// Whether a login failed for the server's certificate.
-pub fn is_untrusted(error: &anyhow::Error) -> bool {
-    matches!(error.downcast_ref(), Some(Disconnected::Login(cause)) if cause.is::<Untrusted>())
+/// Whether a login failed with an error of that type.
+pub fn failed_as<E: Debug + Display + Send + Sync + 'static>(error: &anyhow::Error) -> bool {
+    matches!(error.downcast_ref(), Some(Disconnected::Login(cause)) if cause.is::<E>())
 }
 
-/// Makes the keyring the one source of the account's password.
-pub fn use_keyring(home: &Home, name: &str) -> Result<PathBuf> {
+/// Makes the vault the one source of the account's secrets.
+pub fn use_vault(home: &Home, name: &str, vault: &Vault) -> Result<PathBuf> {
     home.edit("config.toml", |document| {
         let table = Home::table(document, &["accounts", name])?;
-        table.remove("password_command");
-        table.insert("keyring", value(true));
+        for key in ["password_command", "keyring", "secrets_file"] {
+            table.remove(key);
+        }
+        match vault {
+            Vault::Keyring => table.insert("keyring", value(true)),
+            Vault::File(path) => table.insert("secrets_file", value(&*path.to_string_lossy())),
+        };
         Ok(())
     })
 }
@@ -63,19 +50,17 @@ pub fn add(home: &Home, account: &Account) -> Result<(String, PathBuf)> {
     let text = |text: &Option<String>| text.as_ref().map(value);
     let port = |port: Option<u16>| port.map(i64::from).map(value);
     let file = |path: &Option<PathBuf>| Some(value(&*path.as_ref()?.to_string_lossy()));
-    let security = account.security.map(|security| match security {
-        Security::Tls => "tls",
-        Security::Starttls => "starttls",
-    });
+    let security = |security: Option<Security>| security.map(Security::name).map(value);
     let settings = [
         ("host", Some(value(&account.host))),
         ("port", port(account.port)),
-        ("security", security.map(value)),
+        ("security", security(account.security)),
         ("user", Some(value(&account.user))),
         ("address", text(&account.address)),
         ("password_command", text(&account.password_command)),
         ("token_command", text(&account.token_command)),
         ("keyring", account.keyring.then(|| value(true))),
+        ("secrets_file", file(&account.secrets_file)),
         ("review_folder", text(&account.review_folder)),
         ("pinned_certificate", file(&account.pinned_certificate)),
         ("ca_file", file(&account.ca_file)),
@@ -97,6 +82,7 @@ pub fn add(home: &Home, account: &Account) -> Result<(String, PathBuf)> {
             let table = Home::table(document, &["accounts", &name, "smtp"])?;
             table.insert("host", value(&smtp.host));
             port(smtp.port).map(|item| table.insert("port", item));
+            security(smtp.security).map(|item| table.insert("security", item));
             text(&smtp.user).map(|item| table.insert("user", item));
         }
         Ok(())
@@ -107,12 +93,10 @@ pub fn add(home: &Home, account: &Account) -> Result<(String, PathBuf)> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{config::Config, net::PROVIDERS};
+    use crate::{config::Config, net::PROVIDERS, setup::discover::Settings};
 
-    #[test]
-    fn icloud_takes_the_local_part_for_a_user() {
-        let icloud = Provider::for_address("a@me.com").unwrap();
-        assert_eq!(at_provider(icloud, "a@me.com").user, "a");
+    fn account(address: &str) -> Account {
+        Settings::at(&PROVIDERS[0], &address.parse().unwrap()).account
     }
 
     #[test]
@@ -120,7 +104,7 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let home = Home::at(folder.path());
         for user in ["ada@example.org", "kim@example.org"] {
-            add(&home, &at_provider(&PROVIDERS[0], user)).unwrap();
+            add(&home, &account(user)).unwrap();
         }
         let config = Config::load(&home).unwrap();
         let user = |name| config.account(Some(name)).unwrap().1.user.as_str();
@@ -137,7 +121,7 @@ mod tests {
         std::fs::write(home.config_file(), "# mine\nprofile = 'default'\n").unwrap();
         let account = Account {
             password_command: Some("echo \"a\\b\"".into()),
-            ..at_provider(&PROVIDERS[0], "ada@example.org")
+            ..account("ada@example.org")
         };
         let (name, path) = add(&home, &account).unwrap();
         assert!(std::fs::read_to_string(path).unwrap().starts_with("# mine"));

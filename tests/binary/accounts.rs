@@ -5,13 +5,6 @@ use crate::support::{
     terminal::Terminal,
 };
 
-fn type_password(terminal: &mut Terminal, password: &str) {
-    terminal.until("Password for");
-    // The prompt is printed just before echo is switched off.
-    std::thread::sleep(std::time::Duration::from_millis(500));
-    terminal.press(&format!("{password}\r"));
-}
-
 #[test]
 fn two_accounts_are_chosen_by_name_and_in_the_picker() {
     let servers = ["Parcel", "Lottery"].map(|subject| {
@@ -54,14 +47,19 @@ fn set_up_keeps_a_password_in_the_keyring() {
     let keyring = whyspam.start_keyring();
     let mut terminal = Terminal::start(&whyspam, &["setup"]);
     terminal
-        .until("mail address")
-        .press(&format!("{USER}\r127.0.0.1:{}\rn\r\r\r", server.port));
-    type_password(&mut terminal, &server.password);
-    terminal
-        .until("server's authority")
-        .press(&format!("{}\r", server.path("ca.pem").display()));
-    terminal.until("system's keyring?").press("y\rn\rn\r");
-    assert_eq!(terminal.finish(), 0);
+        .answer("mail address", USER)
+        .answer("Server [", &format!("127.0.0.1:{}", server.port))
+        .answer("STARTTLS", "n")
+        .answer("User name", "")
+        .answer("Password for", &server.password)
+        .answer(
+            "server's authority",
+            &server.path("ca.pem").to_string_lossy(),
+        )
+        .answer("system's keyring?", "y")
+        .answer("DNS look-ups?", "n")
+        .until("Parcel");
+    assert_eq!(terminal.press("q").finish(), 0);
     let config = std::fs::read_to_string(whyspam.home.path().join("config.toml")).unwrap();
     assert!(
         config.contains("keyring = true") && !config.contains("pä"),
@@ -73,7 +71,7 @@ fn set_up_keeps_a_password_in_the_keyring() {
     whyspam.write("config.toml", config.replace("127.0.0.1", "localhost"));
     assert!(whyspam.error(&scan).contains("has no password"));
     let mut terminal = Terminal::start(&whyspam, &["setup", "--account", "example"]);
-    type_password(&mut terminal, &server.password);
+    terminal.answer("Password for", &server.password);
     assert_eq!(terminal.finish(), 0);
     assert!(whyspam.run(&scan).contains("Parcel"));
 
@@ -115,10 +113,7 @@ fn set_up_asks_what_the_provider_needs() {
     ] {
         let whyspam = Whyspam::new(OFFLINE);
         let mut terminal = Terminal::start(&whyspam, &["setup"]);
-        terminal
-            .until("mail address")
-            .press(&format!("{address}\r\r"))
-            .until(question);
+        terminal.answer("mail address", address).until(question);
         assert_eq!(terminal.press("\x04").finish(), 1);
     }
 }

@@ -47,33 +47,17 @@ fn set_up_tests_the_login_and_never_shows_or_keeps_the_password() {
     let whyspam = Whyspam::new(OFFLINE);
     let mut terminal = Terminal::start(&whyspam, &[]);
     terminal
-        .until("Your choice")
-        .press("2\r")
-        .until("mail address")
-        .press(&format!("{USER}\r"));
-    terminal
-        .until("Server [")
-        .press(&format!("127.0.0.1:{}\r", server.port))
-        .until("STARTTLS")
-        .press("n\r");
-    terminal
-        .until("User name")
-        .press("\r")
-        .until("Password command")
-        .press("\r")
-        .until("Password for");
-    // The prompt is printed just before echo is switched off.
-    std::thread::sleep(std::time::Duration::from_millis(500));
-    terminal
-        .press(&format!("{}\r", server.password))
+        .answer("mail address", USER)
+        .answer("Server [", &format!("127.0.0.1:{}", server.port))
+        .answer("STARTTLS", "n")
+        .answer("User name", "")
+        .answer("Password for", &server.password)
         .until("certificate of");
     assert!(!terminal.screen().contents().contains(&server.password));
     terminal
-        .press(&format!("{}\r", server.path("ca.pem").display()))
-        .until("Make DNS look-ups?")
-        .press("n\r")
-        .until("Learn from")
-        .press("\r")
+        .answer("authority", &server.path("ca.pem").to_string_lossy())
+        .answer("in that file?", "")
+        .answer("Make DNS look-ups?", "n")
         .until("Invoice for May");
     assert_eq!(terminal.press("q").finish(), 0);
     let config = std::fs::read_to_string(whyspam.home.path().join("config.toml")).unwrap();

@@ -12,6 +12,7 @@ pub mod smtp;
 pub mod terminal;
 pub mod unbound;
 mod unpacked;
+pub mod web;
 
 use serde_json::Value;
 use std::{
@@ -48,11 +49,15 @@ pub struct Whyspam {
 }
 
 impl Whyspam {
+    /// A config without `[dns]` gets look-ups switched off, so that the system's resolver is never asked.
     pub fn new(config: &str) -> Self {
         let whyspam = Self {
             home: tempfile::tempdir().unwrap(),
         };
-        whyspam.write("config.toml", config);
+        match config.contains("[dns]") {
+            true => whyspam.write("config.toml", config),
+            false => whyspam.write("config.toml", format!("{config}\n{OFFLINE}")),
+        };
         whyspam
     }
 
@@ -74,6 +79,11 @@ impl Whyspam {
             // No test needs the system's authorities, which are slow to load.
             .env("SSL_CERT_FILE", "/dev/null")
             .current_dir(self.home.path());
+        for name in ["ALL_PROXY", "HTTPS_PROXY", "HTTP_PROXY", "NO_PROXY"] {
+            command.env_remove(name).env_remove(name.to_lowercase());
+        }
+        // Nothing listens there, so no request can leave this machine.
+        command.env("HTTPS_PROXY", "http://127.0.0.1:1");
         command
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())

@@ -1,9 +1,10 @@
 //! The binary in a pseudo-terminal.
 
-use super::{BINARY, Whyspam};
+use super::Whyspam;
 use portable_pty::{Child, CommandBuilder, MasterPty, PtySize};
 use std::{
     io::{Read, Write},
+    process::Command,
     sync::mpsc::{self, Receiver},
     thread,
     time::Duration,
@@ -19,6 +20,11 @@ pub struct Terminal {
 
 impl Terminal {
     pub fn start(whyspam: &Whyspam, arguments: &[&str]) -> Self {
+        Self::run(&whyspam.command(arguments))
+    }
+
+    /// With the arguments, folder and environment of `model`.
+    pub fn run(model: &Command) -> Self {
         let pair = portable_pty::native_pty_system()
             .openpty(PtySize {
                 rows: 30,
@@ -26,11 +32,15 @@ impl Terminal {
                 ..PtySize::default()
             })
             .unwrap();
-        let mut command = CommandBuilder::new(BINARY);
-        command.args(arguments);
-        command.cwd(whyspam.home.path());
-        command.env("WHYSPAM_HOME", whyspam.home.path());
-        command.env("DBUS_SESSION_BUS_ADDRESS", whyspam.bus());
+        let mut command = CommandBuilder::new(model.get_program());
+        command.args(model.get_args());
+        command.cwd(model.get_current_dir().unwrap());
+        for (name, value) in model.get_envs() {
+            match value {
+                Some(value) => command.env(name, value),
+                None => command.env_remove(name),
+            }
+        }
         command.env("TERM", "xterm-256color");
         let child = pair.slave.spawn_command(command).unwrap();
         let (mut reader, (sender, output)) =
@@ -61,11 +71,38 @@ impl Terminal {
     }
 
     pub fn until(&mut self, text: &str) -> &mut Self {
-        while !self.screen().contents().contains(text) {
+        self.wait(text, vt100::Screen::contents)
+    }
+
+    fn wait(&mut self, text: &str, part: impl Fn(&vt100::Screen) -> String) -> &mut Self {
+        while !part(self.screen()).contains(text) {
             let bytes = self.output.recv_timeout(Duration::from_secs(60));
             self.parser.process(&bytes.unwrap_or_else(|_| {
                 panic!("never saw {text:?} on:\n{}", self.screen().contents())
             }));
+        }
+        self
+    }
+
+    /// Waits for a prompt on the cursor's own line, so that an earlier one does not count.
+    pub fn answer(&mut self, prompt: &str, answer: &str) -> &mut Self {
+        self.wait(prompt, |screen| {
+            let (row, column) = screen.cursor_position();
+            screen.contents_between(row, 0, row, column)
+        });
+        if prompt.starts_with("Password for") {
+            // The prompt is printed just before echo is switched off.
+            thread::sleep(Duration::from_millis(500));
+        }
+        self.press(&format!("{answer}\r")).next_line()
+    }
+
+    fn next_line(&mut self) -> &mut Self {
+        while let Ok(bytes) = self.output.recv_timeout(Duration::from_secs(60)) {
+            self.parser.process(&bytes);
+            if bytes.contains(&b'\n') {
+                break;
+            }
         }
         self
     }

@@ -27,6 +27,7 @@ use anyhow::{Context, Result, ensure};
 
 pub use self::connect::{DEFAULT_TIMEOUT, Server};
 use self::connection::{Access, Connection, Health};
+pub use self::login::Refused;
 use self::refusal::Refusal;
 use super::{
     Checkpoint, DELETED, Digest, Disconnected, Folder, Id, Idle, Listing, MAX_FETCH_BYTES, Mailbox,

@@ -1,16 +1,12 @@
 //! Where the big providers depart from an ordinary IMAP server.
 
-use crate::message::registered_domain;
-
-const YAHOO_WINDOW: usize = 10_000;
-/// The folder size limits that a Gmail user can choose.
-const GMAIL_WINDOWS: [usize; 4] = [1_000, 2_000, 5_000, 10_000];
+use crate::net::Provider;
 
 /// Whether a folder of `count` messages is as full as the server lets one look.
 pub fn is_at_window(host: &str, is_gmail: bool, count: usize) -> bool {
-    let host = host.to_lowercase();
-    let is_yahoo = matches!(registered_domain(&host), "yahoo.com" | "aol.com");
-    is_yahoo && count == YAHOO_WINDOW || is_gmail && GMAIL_WINDOWS.contains(&count)
+    // Gmail says what it is, under whatever name it is reached.
+    let provider = Provider::for_server(if is_gmail { "gmail.com" } else { host });
+    provider.is_some_and(|provider| provider.windows.contains(&count))
 }
 
 /// What to try if a refusal's `words` are Microsoft's for a good login that reaches no mailbox.

@@ -1,0 +1,57 @@
+//! `setup`: from an address to an account that is saved, has been learnt from, and is on the screen.
+
+mod found;
+mod questions;
+mod vault;
+
+pub use questions::read_address;
+
+use super::{Context, args::SetupArguments, ask, learn, relay, screen};
+use crate::{engine::Reader, session::Session, setup::discover::Address, workspace::Workspace};
+use anyhow::{Result, ensure};
+
+pub fn run(context: Context, arguments: SetupArguments) -> Result<()> {
+    match (arguments.address, &context.options.account) {
+        (Some(address), _) if arguments.dry_run => found::print(&context, &address),
+        (None, Some(_)) => vault::store_password(&context),
+        (address, account) => {
+            ensure!(
+                account.is_none(),
+                "give either an address, to add an account, or --account, to store its password"
+            );
+            add_account(context, address)
+        }
+    }
+}
+
+pub fn add_account(context: Context, address: Option<Address>) -> Result<()> {
+    let (home, mut options) = (context.workspace.home.clone(), context.options.clone());
+    ensure!(
+        ask::is_possible(),
+        "set-up needs a terminal. Without one, write {} by hand; `whyspam setup ADDRESS --dry-run` finds the server",
+        home.config_file().display()
+    );
+    let (name, password) = questions::ask_and_save(&context, address)?;
+    let workspace = Workspace::open(home)?.offline_if(options.offline);
+    let (_, account) = workspace.config.account(Some(&name))?;
+    let mut session = Session::for_account(&workspace, account, password)?;
+    options.account = Some(name);
+    let context = Context { workspace, options };
+    ask::explain(
+        "\nLearning from your inbox, sent mail and Junk, to tell wanted mail from spam. That stays on this computer. Ctrl-C stops it and keeps the account.",
+    );
+    match learn::from_mailbox(&context, &mut session) {
+        Ok(learnt) => relay::offer(&context.workspace, &learnt.survey)?,
+        Err(error) => {
+            ask::explain(format!(
+                "That stopped early: {error:#}. `whyspam learn --from-mailbox` tries again."
+            ));
+            ask::line("Press Enter to go on", "")?;
+        }
+    }
+    session.reader = Reader::new(&context.workspace)?;
+    match screen::can_show_screen(&context) {
+        true => screen::show(context, session),
+        false => Ok(()),
+    }
+}
