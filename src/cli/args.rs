@@ -57,11 +57,11 @@ pub enum Command {
         "whyspam demo --profile retarus" "Score the same mail as a Retarus gateway would";
     })]
     Demo,
-    /// Add an account from its address, or with --account store its password
+    /// Add an account from its address, or with --account renew its password or sign-in
     #[command(after_help = examples! {
         "whyspam setup ada@example.org" "Find the server, log in and open Junk";
         "whyspam setup ada@example.org --dry-run --json" "Only find the server";
-        "whyspam setup --account home" "Store a changed password";
+        "whyspam setup --account home" "Store a changed password, or sign in again";
     })]
     Setup(SetupArguments),
     /// Check the config, each account and DNS, and say how to fix what fails

@@ -3,7 +3,10 @@
 use super::Home;
 use crate::{
     mailbox::{DEFAULT_TIMEOUT, Server},
-    net::{Credential, Secret, Security, Vault},
+    net::{
+        Credential, CredentialSource, Secret, Security, Vault,
+        oauth::{Grant, OAuth},
+    },
 };
 use anyhow::{Context, Result, bail};
 use serde::Deserialize;
@@ -23,6 +26,8 @@ pub struct Account {
     pub password_command: Option<String>,
     /// Prints an OAuth2 access token.
     pub token_command: Option<String>,
+    /// Has whyspam get its own tokens.
+    pub oauth: Option<OAuth>,
     /// The account's secrets are in the system's keyring.
     pub keyring: bool,
     /// They are in this file instead.
@@ -43,7 +48,7 @@ pub struct Account {
 }
 
 impl Account {
-    pub(super) fn complete(&mut self, home: &Home) -> Result<(), &'static str> {
+    pub(super) fn complete(&mut self, name: &str, home: &Home) -> Result<(), &'static str> {
         for path in [
             &mut self.ca_file,
             &mut self.pinned_certificate,
@@ -65,6 +70,16 @@ impl Account {
             return Err(
                 "an account takes only one of `password_command`, `token_command`, `keyring` and `secrets_file`.",
             );
+        }
+        let has_vault = self.vault().is_some();
+        if let Some(oauth) = &mut self.oauth {
+            oauth.resolve()?;
+            oauth.attach(&home.data, name);
+            if !has_vault {
+                return Err(
+                    "`oauth` needs `keyring` or `secrets_file`, in which to keep the sign-in.",
+                );
+            }
         }
         if self
             .timeout
@@ -124,11 +139,17 @@ impl Account {
         format!("{}@{}", self.user, self.host.to_lowercase())
     }
 
-    /// Runs the account's command or asks the keyring, afresh each time, unless a password was `typed`.
+    /// For one login, now.
     pub fn credential(&self, typed: Option<Secret>) -> Result<Credential> {
+        self.credential_source(typed)?.current()
+    }
+
+    /// Runs the account's command or reads its password, afresh each time, unless one was `typed`.
+    pub fn credential_source(&self, typed: Option<Secret>) -> Result<CredentialSource> {
         let password = match (typed, &self.token_command, &self.password_command) {
             (Some(typed), ..) => typed,
-            (_, Some(command), _) => return Credential::from_token_command(command),
+            _ if self.oauth.is_some() => return Ok(CredentialSource::Grant(self.grant()?.into())),
+            (_, Some(command), _) => return CredentialSource::token_command(command),
             (.., Some(command)) => Secret::from_command("password_command", command)?,
             _ if let Some(vault) = self.vault() => self.password_from(&vault)?,
             _ => bail!(
@@ -136,7 +157,22 @@ impl Account {
                 self.user
             ),
         };
-        Ok(Credential::Password(password))
+        Ok(CredentialSource::Fixed(Credential::Password(password)))
+    }
+
+    pub fn grant(&self) -> Result<Grant> {
+        let (oauth, vault) =
+            (self.oauth.as_ref().zip(self.vault())).context("the account does not use OAuth 2")?;
+        let smtp = (self.smtp.iter()).filter(|smtp| smtp.shares_credential());
+        let mut hosts = vec![self.host.as_str()];
+        hosts.extend(smtp.map(|smtp| smtp.host.as_str()));
+        hosts.extend(self.sieve.iter().filter_map(|sieve| sieve.host.as_deref()));
+        Grant::new(oauth, &hosts, vault, self.secret_name(), self.patience())
+    }
+
+    /// How long a server may stay silent.
+    pub fn patience(&self) -> Duration {
+        self.timeout.map_or(DEFAULT_TIMEOUT, Duration::from_secs)
     }
 
     fn password_from(&self, vault: &Vault) -> Result<Secret> {
@@ -172,10 +208,9 @@ impl Account {
             port,
             security,
             user: self.user.clone(),
-            credential: self.credential(typed)?,
-            token_command: self.token_command.clone(),
+            credential: self.credential_source(typed)?,
             pinned_certificate: self.pinned_certificate.clone(),
-            timeout: self.timeout.map_or(DEFAULT_TIMEOUT, Duration::from_secs),
+            timeout: self.patience(),
             throttle: Default::default(),
             ca_file: self.ca_file.clone(),
         })

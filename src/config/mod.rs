@@ -129,7 +129,7 @@ impl Config {
         let mut config: Self = source.parse()?;
         for (name, account) in &mut config.accounts {
             account
-                .complete(home)
+                .complete(name.get_ref(), home)
                 .map_err(|fault| source.mistake(name.span().start, fault))?;
         }
         config.source = Some(source);

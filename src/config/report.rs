@@ -52,6 +52,11 @@ pub struct Smtp {
 
 impl Smtp {
     pub fn needs_typed_password(&self, account: &Account) -> bool {
-        self.login != Some(false) && self.password_command.is_none() && !account.has_credential()
+        self.shares_credential() && !account.has_credential()
+    }
+
+    /// Whether it logs in with the account's own password or token.
+    pub fn shares_credential(&self) -> bool {
+        self.login != Some(false) && self.password_command.is_none()
     }
 }

@@ -1,5 +1,6 @@
 //! The failures that callers tell apart.
 
+use crate::net::oauth::SignInNeeded;
 use thiserror::Error;
 
 /// There is no connection, so the last command may or may not have taken effect.
@@ -10,6 +11,13 @@ pub enum Disconnected {
     /// Anything from finding the password to reaching the mailbox.
     #[error("{0:#}")]
     Login(anyhow::Error),
+}
+
+impl Disconnected {
+    /// Whether trying again is in vain until the user has signed in anew.
+    pub fn needs_sign_in(error: &anyhow::Error) -> bool {
+        matches!(error.downcast_ref(), Some(Self::Login(cause)) if cause.is::<SignInNeeded>())
+    }
 }
 
 /// The server refused for a reason that may pass.

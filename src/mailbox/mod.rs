@@ -26,7 +26,7 @@ pub use self::digest::Digest;
 pub use self::errors::{Disconnected, Renumbered, Unavailable, without_advice};
 pub use self::files::Files;
 pub use self::folders::{find_folder, hidden_folder_advice, role_named, under_inbox};
-pub use self::imap::{DEFAULT_TIMEOUT, Imap, Refused, Server};
+pub use self::imap::{DEFAULT_TIMEOUT, Imap, Server};
 pub use self::maildir::Maildir;
 pub use self::stop::Stop;
 pub use self::throttle::Throttle;

@@ -7,7 +7,7 @@ pub mod endpoint;
 
 pub use self::dovecot::{Dovecot, Options, USER};
 use super::{DEFAULT_TIMEOUT, Id, Imap, Mailbox, Server};
-use crate::net::{Credential, Secret, Security};
+use crate::net::{Credential, CredentialSource, Secret, Security};
 
 impl Dovecot {
     pub fn server(&self) -> Server {
@@ -16,8 +16,9 @@ impl Dovecot {
             port: self.port,
             security: Security::Tls,
             user: USER.into(),
-            credential: Credential::Password(Secret::new(self.password.clone())),
-            token_command: None,
+            credential: CredentialSource::Fixed(Credential::Password(Secret::new(
+                self.password.clone(),
+            ))),
             pinned_certificate: None,
             timeout: DEFAULT_TIMEOUT,
             throttle: Default::default(),

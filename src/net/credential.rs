@@ -5,6 +5,9 @@ use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
 
+/// A server that quotes a secret may cut it short, so any piece of this length is masked.
+const MIN_PIECE: usize = 6;
+
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Credential {
     Password(Secret),
@@ -63,6 +66,29 @@ impl fmt::Debug for Secret {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str("Secret(***)")
     }
+}
+
+/// Some servers quote the request that they reject.
+pub fn masked(reply: &str, secrets: &[String]) -> String {
+    let mut is_secret = vec![false; reply.len()];
+    for secret in secrets.iter().filter(|secret| !secret.is_empty()) {
+        let length = secret.len().min(MIN_PIECE);
+        let pieces: foldhash::HashSet<_> = secret.as_bytes().windows(length).collect();
+        for (at, piece) in reply.as_bytes().windows(length).enumerate() {
+            if pieces.contains(piece) {
+                is_secret[at..at + length].fill(true);
+            }
+        }
+    }
+    let mut shown = String::new();
+    for (at, character) in reply.char_indices() {
+        if !is_secret[at] {
+            shown.push(character);
+        } else if !shown.ends_with("***") {
+            shown.push_str("***");
+        }
+    }
+    shown
 }
 
 #[cfg(not(windows))]

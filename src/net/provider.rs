@@ -28,7 +28,6 @@ pub struct Provider {
     pub smtp: (String, u16),
     pub login: Login,
     /// The `[issuer.NAME]` whose OAuth 2 tokens it takes.
-    #[allow(dead_code)]
     pub oauth: Option<String>,
     /// Shown before set-up asks for the password or token.
     pub hint: String,

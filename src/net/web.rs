@@ -54,6 +54,12 @@ pub fn post(url: &Url, form: &[(&str, &str)], patience: Duration) -> Result<Repl
     read(url, request.send_form(form.iter().copied()))
 }
 
+/// Follows no redirect, and so may also ask this computer without encryption.
+pub fn get_direct(url: &Url, patience: Duration) -> Result<Reply> {
+    ensure!(is_private(url), "{} is not encrypted", site(url));
+    read(url, agent(url, patience).get(url.as_str()).call())
+}
+
 /// What is sent there is encrypted, or stays on this computer.
 pub fn is_private(url: &Url) -> bool {
     url.scheme() == "https" || url.scheme() == "http" && is_loopback(url)

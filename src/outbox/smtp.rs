@@ -2,7 +2,9 @@
 
 use crate::{
     config::{Account, Smtp},
-    net::{CertificateCheck, Credential, Sasl, Secret, Security, login_advice},
+    net::{
+        CertificateCheck, Credential, CredentialSource, Refused, Sasl, Secret, Security, masked,
+    },
     store::reports::Mail,
     text,
 };
@@ -26,8 +28,6 @@ const STARTTLS_PORT: u16 = 587;
 const TIMEOUT: Duration = Duration::from_secs(30);
 /// RFC 5321's limit, with the line end.
 const MAX_COMMAND: usize = 512;
-/// A server that quotes a secret may cut it short, so any piece of this length is masked.
-const MIN_PIECE: usize = 6;
 /// Microsoft's words. Its code, 5.7.139, also stands for other faults.
 const SWITCHED_OFF: &str = "smtpclientauthentication is disabled";
 
@@ -38,7 +38,7 @@ pub struct Relay {
     ca_file: Option<PathBuf>,
     pinned_certificate: Option<PathBuf>,
     /// A user and their credential, unless the server wants none.
-    login: Option<(String, Credential)>,
+    login: Option<(String, CredentialSource)>,
 }
 
 pub struct Connection(SmtpConnection);
@@ -54,11 +54,11 @@ impl Relay {
         let security = smtp.security.unwrap_or(by_port);
         let credential = match &smtp.password_command {
             _ if smtp.login == Some(false) => None,
-            Some(command) => Some(Credential::Password(Secret::from_command(
-                "smtp password_command",
-                command,
-            )?)),
-            None => Some(account.credential(typed)?),
+            Some(command) => {
+                let password = Secret::from_command("smtp password_command", command)?;
+                Some(CredentialSource::Fixed(Credential::Password(password)))
+            }
+            None => Some(account.credential_source(typed)?),
         };
         let own_user = if account.user.is_empty() {
             account.address()
@@ -85,6 +85,22 @@ impl Relay {
     }
 
     pub fn connect(&self) -> Result<Connection> {
+        let Some((user, source)) = &self.login else {
+            return self.open().map(Connection);
+        };
+        source.log_in(|credential| {
+            let mut smtp = self.open()?;
+            self.log_in(
+                &mut smtp,
+                user,
+                credential,
+                source.advice(&self.host, credential),
+            )?;
+            Ok(Connection(smtp))
+        })
+    }
+
+    fn open(&self) -> Result<SmtpConnection> {
         let Self { host, port, .. } = self;
         let check =
             CertificateCheck::read(self.ca_file.as_deref(), self.pinned_certificate.as_deref())?;
@@ -102,13 +118,16 @@ impl Relay {
             })?;
         }
         check.verify_pin(host, || Ok(smtp.peer_certificate()?))?;
-        if let Some((user, credential)) = &self.login {
-            self.log_in(&mut smtp, user, credential)?;
-        }
-        Ok(Connection(smtp))
+        Ok(smtp)
     }
 
-    fn log_in(&self, smtp: &mut SmtpConnection, user: &str, credential: &Credential) -> Result<()> {
+    fn log_in(
+        &self,
+        smtp: &mut SmtpConnection,
+        user: &str,
+        credential: &Credential,
+        advice: &str,
+    ) -> Result<()> {
         let (host, secret) = (&self.host, credential.secret().expose());
         let credentials = Credentials::new(user.into(), secret.into());
         let offers = |mechanism| smtp.server_info().supports_auth_mechanism(mechanism);
@@ -141,13 +160,12 @@ impl Relay {
             Credential::Password(_) => {
                 ensure!(
                     offers(Mechanism::Plain) || offers(Mechanism::Login),
-                    "{host} offers no login by password; set token_command, or login = false if it needs none"
+                    "{host} offers no login by password; use OAuth 2, or set login = false if it needs none"
                 );
                 smtp.auth(&[Mechanism::Plain, Mechanism::Login], &credentials)
             }
         };
         let Err(error) = attempt else { return Ok(()) };
-        let advice = login_advice(host, credential);
         let Some(code) = error.status() else {
             bail!("the login of {user} to {host} did not finish; {advice}");
         };
@@ -160,7 +178,9 @@ impl Relay {
         };
         let reply = masked(&reply, &secrets);
         let reply = text::shorten(&text::clean(&reply), 300);
-        bail!("{host} refused the login of {user} ({code}), saying “{reply}”; {advice}")
+        bail!(Refused(format!(
+            "{host} refused the login of {user} ({code}), saying “{reply}”; {advice}"
+        )))
     }
 }
 
@@ -172,29 +192,6 @@ fn tls(host: &str, check: &CertificateCheck) -> Result<TlsParameters> {
         builder = builder.add_root_certificate(Certificate::from_der(authority.to_der()?)?);
     }
     builder.build().context("cannot set up TLS")
-}
-
-/// Some servers quote the command that they reject.
-fn masked(reply: &str, secrets: &[String]) -> String {
-    let mut is_secret = vec![false; reply.len()];
-    for secret in secrets.iter().filter(|secret| !secret.is_empty()) {
-        let length = secret.len().min(MIN_PIECE);
-        let pieces: foldhash::HashSet<_> = secret.as_bytes().windows(length).collect();
-        for (at, piece) in reply.as_bytes().windows(length).enumerate() {
-            if pieces.contains(piece) {
-                is_secret[at..at + length].fill(true);
-            }
-        }
-    }
-    let mut shown = String::new();
-    for (at, character) in reply.char_indices() {
-        if !is_secret[at] {
-            shown.push(character);
-        } else if !shown.ends_with("***") {
-            shown.push_str("***");
-        }
-    }
-    shown
 }
 
 /// Presents a token. One too long for a command goes on a line of its own (RFC 4954). A challenge to it can only be

@@ -3,7 +3,7 @@
 use crate::{
     config::{Account, Home},
     mailbox::{Disconnected, Folder, Imap, Mailbox},
-    net::{Secret, Security, Vault},
+    net::{Secret, Security, Vault, oauth::OAuth},
 };
 use anyhow::Result;
 use std::{
@@ -58,7 +58,6 @@ pub fn add(home: &Home, account: &Account) -> Result<(String, PathBuf)> {
         ("user", Some(value(&account.user))),
         ("address", text(&account.address)),
         ("password_command", text(&account.password_command)),
-        ("token_command", text(&account.token_command)),
         ("keyring", account.keyring.then(|| value(true))),
         ("secrets_file", file(&account.secrets_file)),
         ("review_folder", text(&account.review_folder)),
@@ -77,6 +76,9 @@ pub fn add(home: &Home, account: &Account) -> Result<(String, PathBuf)> {
         let table = Home::table(document, &["accounts", &name])?;
         for (key, item) in settings {
             item.map(|item| table.insert(key, item));
+        }
+        for (key, text) in account.oauth.iter().flat_map(OAuth::entries) {
+            Home::table(document, &["accounts", &name, "oauth"])?.insert(key, value(text));
         }
         if let Some(smtp) = &account.smtp {
             let table = Home::table(document, &["accounts", &name, "smtp"])?;

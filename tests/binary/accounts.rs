@@ -108,7 +108,7 @@ fn a_password_that_the_first_release_stored_is_found() {
 #[test]
 fn set_up_asks_what_the_provider_needs() {
     for (address, question) in [
-        ("a@outlook.com", "Token command"),
+        ("a@outlook.com", "Client id"),
         ("a@proton.me", "Bridge's certificate"),
     ] {
         let whyspam = Whyspam::new(OFFLINE);

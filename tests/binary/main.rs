@@ -19,6 +19,7 @@ mod learning;
 mod letters;
 mod mailbox;
 mod manners;
+mod oauth;
 mod pastes;
 mod profiles;
 mod providers;

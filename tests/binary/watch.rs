@@ -13,18 +13,18 @@ use std::{
     time::Duration,
 };
 
-const JUNK_RULE: &str = "[[delivery]]\nheader = 'X-Bad'\naction = 'junk'\n";
+pub const JUNK_RULE: &str = "[[delivery]]\nheader = 'X-Bad'\naction = 'junk'\n";
 const APPLY: &[&str] = &["watch", "--once", "--apply"];
 
-fn bad(subject: &str) -> String {
+pub fn bad(subject: &str) -> String {
     mail("X-Bad: yes\n", subject, "Hello.")
 }
 
 /// A running `watch --apply`, and the lines of both its outputs.
-struct Watch(Daemon, Receiver<String>);
+pub struct Watch(pub Daemon, Receiver<String>);
 
 impl Watch {
-    fn start(whyspam: &Whyspam) -> Self {
+    pub fn start(whyspam: &Whyspam) -> Self {
         fn forward(output: impl Read + Send + 'static, lines: Sender<String>) {
             let mut read = BufReader::new(output).lines().map_while(Result::ok);
             thread::spawn(move || read.try_for_each(|line| lines.send(line)));
@@ -38,7 +38,7 @@ impl Watch {
         watch
     }
 
-    fn until(&self, text: &str) {
+    pub fn until(&self, text: &str) {
         let mut said = String::new();
         while !said.contains(text) {
             let line = self.1.recv_timeout(Duration::from_secs(60));

@@ -4,6 +4,7 @@ pub mod courier;
 pub mod cyrus;
 pub mod dovecot;
 pub mod endpoint;
+pub mod issuer;
 pub mod keyring;
 pub mod model;
 pub mod proxy;

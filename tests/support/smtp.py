@@ -4,15 +4,19 @@ usage: smtp.py FOLDER starttls|tls|plain|7bit|XOAUTH2|OAUTHBEARER
 
 FOLDER holds server.pem and server.key. Mail is turned away while it holds a file called `closed`.
 While it holds one called `refusal`, every login gets that reply, with {sent} and {plain} standing for what the client sent.
+While it holds one called `introspection`, tokens are checked at the address in it.
 The port is printed once the server listens.
 """
 
 import asyncio
+import json
 import re
 import ssl
 import sys
 from base64 import b64decode, b64encode
+from http.client import HTTPConnection
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from aiosmtpd.smtp import SMTP, AuthResult, Envelope, LoginPassword, Session
 
@@ -27,6 +31,18 @@ def refusal(sent: bytes) -> AuthResult | None:
     return AuthResult(success=False, handled=False, message=reply)
 
 
+def is_valid(token: bytes) -> bool:
+    if not (folder / "introspection").exists():
+        # Dots pad a token to any length.
+        return token.rstrip(b".") == SECRET
+    url = urlsplit((folder / "introspection").read_text())
+    login = b64encode(f"{url.username}:{url.password}".encode()).decode()
+    headers = {"Authorization": f"Basic {login}", "Content-Type": "application/x-www-form-urlencoded"}
+    issuer = HTTPConnection("127.0.0.1", url.port)
+    issuer.request("POST", url.path, b"token=" + token, headers)
+    return bool(json.load(issuer.getresponse())["active"])
+
+
 class Handler:
     async def handle_DATA(self, _server: SMTP, _session: Session, envelope: Envelope) -> str:
         if (folder / "closed").exists():
@@ -38,8 +54,8 @@ class Handler:
 
     async def auth_XOAUTH2(self, server: SMTP, arguments: list[str]) -> AuthResult:
         message = b64decode(arguments[1]) if arguments[1:] else await server.challenge_auth("")
-        # Dots pad a token to any length.
-        is_good = USER in message and re.search(b"auth=Bearer " + SECRET + b"[.]*\1", message) is not None
+        token = re.search(b"auth=Bearer ([^\1]*)\1", message)
+        is_good = USER in message and token is not None and is_valid(token[1])
         if not is_good:
             await server.challenge_auth('{"status":"invalid_token"}')
         return refusal(message) or AuthResult(success=is_good, handled=False)

@@ -41,6 +41,8 @@ impl Terminal {
                 None => command.env_remove(name),
             }
         }
+        // In place of a browser, a script in the home folder, if a test has put one there.
+        command.env("BROWSER", "sh browser");
         command.env("TERM", "xterm-256color");
         let child = pair.slave.spawn_command(command).unwrap();
         let (mut reader, (sender, output)) =

@@ -2,6 +2,7 @@
 
 mod found;
 mod questions;
+mod sign_in;
 mod vault;
 
 pub use questions::read_address;
@@ -13,7 +14,10 @@ use anyhow::{Result, ensure};
 pub fn run(context: Context, arguments: SetupArguments) -> Result<()> {
     match (arguments.address, &context.options.account) {
         (Some(address), _) if arguments.dry_run => found::print(&context, &address),
-        (None, Some(_)) => vault::store_password(&context),
+        (None, Some(name)) => match context.workspace.config.account(Some(name))? {
+            (_, account) if account.oauth.is_some() => sign_in::again(account),
+            _ => vault::store_password(&context),
+        },
         (address, account) => {
             ensure!(
                 account.is_none(),

@@ -1,11 +1,11 @@
 //! The questions from an address to a saved account. Each step names the next, and a failure loses no answer.
 
-use super::{found, vault};
+use super::{found, sign_in, vault};
 use crate::{
     cli::{Context, ask},
     config::Account,
-    mailbox::{Refused, Role},
-    net::{CertificateCheck, Login, PROVIDERS, Provider, Secret, Security, Untrusted},
+    mailbox::Role,
+    net::{CertificateCheck, Login, PROVIDERS, Provider, Refused, Secret, Security, Untrusted},
     setup::{
         account::{self, failed_as, test_login},
         discover::{Address, Endpoint, Settings},
@@ -36,6 +36,7 @@ struct Draft<'c> {
     address: Address,
     settings: Settings,
     password: Option<Secret>,
+    oauth: sign_in::Answers,
 }
 
 /// Returns the account's name in the config, and its password if one was typed.
@@ -48,6 +49,7 @@ pub fn ask_and_save(
         address: address.map_or_else(|| ask_address(""), Ok)?,
         settings: Settings::default(),
         password: None,
+        oauth: Default::default(),
     };
     let mut step = Step::Search;
     loop {
@@ -106,11 +108,7 @@ impl Draft<'_> {
     /// An account has one way in, so choosing one drops the last.
     fn forget_login(&mut self) -> &mut Account {
         let account = &mut self.settings.account;
-        (
-            self.password,
-            account.password_command,
-            account.token_command,
-        ) = (None, None, None);
+        (self.password, account.password_command, account.oauth) = (None, None, None);
         (account.keyring, account.secrets_file) = (false, None);
         account
     }
@@ -301,15 +299,16 @@ impl Draft<'_> {
     }
 
     fn sign_in(&mut self) -> Result<Step> {
-        let last = self.settings.account.token_command.as_deref();
-        ask::explain(
-            "whyspam runs a command that prints a current access token, such as `pizauth show work`.",
-        );
-        let command = ask::line("Token command", last.unwrap_or_default())?;
-        if command.is_empty() {
+        let Settings {
+            account, provider, ..
+        } = &self.settings;
+        let home = &self.context.workspace.home;
+        let Some((oauth, vault)) = sign_in::run(home, account, *provider, &mut self.oauth)? else {
             return Ok(Step::Choose);
-        }
-        self.forget_login().token_command = Some(command);
+        };
+        let account = self.forget_login();
+        account.oauth = Some(oauth);
+        account.set_vault(vault);
         Ok(Step::LogIn)
     }
 

@@ -16,6 +16,15 @@ pub fn choose(home: &Home, account: &Account, secret: &str) -> Result<Option<Vau
     }
 }
 
+/// As `choose`, for a secret that is costly to get again: a keyring may answer and yet take nothing.
+pub fn choose_writable(home: &Home, secret: &str) -> Result<Option<Vault>> {
+    let written = Vault::Keyring.write("trial", &Secret::new("trial".into()));
+    match written.and_then(|()| Vault::Keyring.remove("trial")) {
+        Ok(()) => Ok(Some(Vault::Keyring)),
+        Err(error) => offer_file(home, secret, &error),
+    }
+}
+
 fn offer_file(home: &Home, secret: &str, cause: &anyhow::Error) -> Result<Option<Vault>> {
     let path = std::path::absolute(home.data.join("secrets.json"))?;
     ask::explain(format!(

@@ -93,13 +93,16 @@ impl<'a> Watcher<'a> {
         })
     }
 
-    /// Until stopped. It gives up only on a mistake that shows at the start, such as a wrong folder.
+    /// Until stopped. It gives up only on a mistake that shows at the start, such as a wrong folder,
+    /// or when the user must sign in again.
     pub fn run(mut self, tell: Tell) -> Result<()> {
         let mut outcome = self.follow(tell);
         while let Err(error) = outcome {
             let is_transient =
                 error.is::<Disconnected>() || error.is::<Unavailable>() || error.is::<Busy>();
-            if self.options.once || !(self.has_connected || is_transient) {
+            let is_final =
+                Disconnected::needs_sign_in(&error) || !(self.has_connected || is_transient);
+            if self.options.once || is_final {
                 return Err(error);
             }
             self.waiter.back_off(|delay| {

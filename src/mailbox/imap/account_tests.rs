@@ -13,7 +13,7 @@ use crate::{
         find_folder,
         testing::{Dovecot, Options, USER, failure, message},
     },
-    net::{Credential, Secret, Security},
+    net::{Credential, CredentialSource, Secret, Security},
 };
 
 fn shell(folder: &TempDir, script: &str) -> Vec<u8> {
@@ -79,7 +79,7 @@ fn comes_to_log(dovecot: &Dovecot, text: &str) -> bool {
 
 fn holding(dovecot: &Dovecot, token: &str) -> Server {
     Server {
-        credential: Credential::Token(Secret::new(token.into())),
+        credential: CredentialSource::Fixed(Credential::Token(Secret::new(token.into()))),
         ..dovecot.server()
     }
 }
@@ -109,9 +109,12 @@ fn a_token_logs_in_by_either_mechanism_and_a_forged_one_is_refused() {
 fn an_expired_token_is_replaced() {
     let folder = open_folder();
     let dovecot = with_oauth(&folder, "xoauth2", "");
-    let mut server = holding(&dovecot, &token(&folder, "right", -3_600));
+    let expired = token(&folder, "right", -3_600);
+    let mut server = holding(&dovecot, &expired);
     assert!(failure(Imap::new(server.clone()).folders()).contains("refused"));
-    server.token_command = Some(format!("echo {}", token(&folder, "right", 3_600)));
+    let printed = Credential::Token(Secret::new(expired));
+    let command = format!("echo {}", token(&folder, "right", 3_600));
+    server.credential = CredentialSource::Command(command, std::sync::Arc::new(printed.into()));
     Imap::new(server).folders().unwrap();
 }
 

@@ -12,7 +12,7 @@ use super::idler::Idler;
 use super::refusal::{describe, is_silence};
 use super::wire::{Bypass, Tolerant};
 use crate::mailbox::Throttle;
-use crate::net::{CertificateCheck, Credential, Security, Socket, dial};
+use crate::net::{CertificateCheck, CredentialSource, Security, Socket, dial};
 
 pub const DEFAULT_TIMEOUT: Duration = Duration::from_secs(20);
 
@@ -25,9 +25,7 @@ pub struct Server {
     pub port: u16,
     pub security: Security,
     pub user: String,
-    pub credential: Credential,
-    /// Gives a fresh token when the one held is refused.
-    pub token_command: Option<String>,
+    pub credential: CredentialSource,
     /// Certificates to trust besides the system's.
     pub ca_file: Option<PathBuf>,
     /// The one certificate to accept, in place of any authority.

@@ -8,13 +8,14 @@ use anyhow::{Context, Result, anyhow, ensure};
 use imap_proto::{Capability, MailboxDatum, Response, ResponseCode};
 
 use super::connect::Server;
-use super::login::{LoggedIn, Refused};
+use super::login::LoggedIn;
 use super::refusal::{Refusal, Throttled, is_refusal, is_silence, patiently};
 use super::syntax::{self, Directory, Reply};
 use super::wire::Bypass;
 use super::{log, providers};
 use crate::debug_log::{self, Since};
 use crate::mailbox::{Disconnected, Renumbered, has_flag, utf7};
+use crate::net::Refused;
 
 /// Routers forget idle connections without a word, and finding out would cost a whole timeout.
 const MAX_IDLE: Duration = Duration::from_secs(240);
@@ -89,11 +90,11 @@ pub struct Connection {
 }
 
 impl Connection {
-    pub fn open(server: &mut Server) -> Result<Self> {
-        patiently(&server.throttle.clone(), || Self::log_in(server))
+    pub fn open(server: &Server) -> Result<Self> {
+        patiently(&server.throttle, || Self::log_in(server))
     }
 
-    fn log_in(server: &mut Server) -> Result<Self> {
+    fn log_in(server: &Server) -> Result<Self> {
         let (bypass, took) = (Bypass::default(), Since::now());
         let login = server.log_in(&bypass);
         let outcome = match &login {
@@ -184,7 +185,7 @@ impl Connection {
             return Err(error);
         }
         if self.health != Health::Good {
-            *self = Self::log_in(&mut self.server)?;
+            *self = Self::log_in(&self.server)?;
         }
         if let (Some(open), None) = (open, &self.selected) {
             let reply = self.send(&open.command)?.whole()?;

@@ -7,15 +7,10 @@ use anyhow::{Result, anyhow, bail, ensure};
 
 use super::connect::{Client, Server, Stream};
 use super::{refusal::is_refusal, syntax::quote, wire::Bypass};
-use crate::net::{Credential, Sasl, login_advice};
+use crate::net::{Credential, Refused, Sasl};
 
 pub type LoggedIn = imap::Session<Stream>;
 type Attempt<T = LoggedIn> = Result<T, Box<imap::Error>>;
-
-/// The server was reached, and did not accept the credential.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct Refused(String);
 
 struct Authenticator<'s> {
     sasl: &'s Sasl,
@@ -44,30 +39,23 @@ fn with_sasl(mut client: Client, sasl: &Sasl) -> Attempt {
 }
 
 impl Server {
-    /// Tokens expire, so a refused one is replaced, once.
-    pub(super) fn log_in(&mut self, bypass: &Bypass) -> Result<(LoggedIn, TcpStream)> {
-        match (self.authenticate(bypass), &self.token_command) {
-            (Err(error), Some(command)) if error.is::<Refused>() => {
-                let fresh = Credential::from_token_command(command)?;
-                if fresh == self.credential {
-                    return Err(error);
-                }
-                self.credential = fresh;
-                self.authenticate(bypass)
-            }
-            (result, _) => result,
-        }
+    pub(super) fn log_in(&self, bypass: &Bypass) -> Result<(LoggedIn, TcpStream)> {
+        (self.credential).log_in(|credential| self.authenticate(credential, bypass))
     }
 
-    fn authenticate(&self, bypass: &Bypass) -> Result<(LoggedIn, TcpStream)> {
+    fn authenticate(
+        &self,
+        credential: &Credential,
+        bypass: &Bypass,
+    ) -> Result<(LoggedIn, TcpStream)> {
         let (mut client, socket) = self.connect(bypass)?;
-        let (host, user, secret) = (&self.host, &self.user, self.credential.secret().expose());
+        let (host, user, secret) = (&self.host, &self.user, credential.secret().expose());
         ensure!(
             !format!("{user}{secret}").contains(['\r', '\n', '\0']),
             "the user name or password holds a line break or a NUL; check password_command"
         );
         let (sasl, attempt);
-        if let Credential::Token(_) = self.credential {
+        if let Credential::Token(_) = credential {
             sasl = self.bearer(&mut client, secret)?;
             attempt = with_sasl(client, &sasl);
         } else {
@@ -84,7 +72,7 @@ impl Server {
             if !is_refusal(&error) {
                 return anyhow!("the login to {host} was cut short: {cause}");
             }
-            let advice = login_advice(host, &self.credential);
+            let advice = self.credential.advice(host, credential);
             Refused(format!(
                 "{host} refused the login of {user} ({cause}); {advice}"
             ))
@@ -108,7 +96,7 @@ impl Server {
             Ok(Sasl::xoauth2(user, token))
         } else {
             bail!(
-                "{host} offers neither OAUTHBEARER nor XOAUTH2; use a password in place of token_command"
+                "{host} offers neither OAUTHBEARER nor XOAUTH2; use a password in place of a token"
             )
         }
     }

@@ -27,7 +27,6 @@ use anyhow::{Context, Result, ensure};
 
 pub use self::connect::{DEFAULT_TIMEOUT, Server};
 use self::connection::{Access, Connection, Health};
-pub use self::login::Refused;
 use self::refusal::Refusal;
 use super::{
     Checkpoint, DELETED, Digest, Disconnected, Folder, Id, Idle, Listing, MAX_FETCH_BYTES, Mailbox,
@@ -61,7 +60,7 @@ impl Imap {
     fn connection(&mut self) -> Result<&mut Connection> {
         let connection = match self.connection.take().filter(Connection::is_usable) {
             Some(connection) => connection,
-            None => Connection::open(&mut self.server)?,
+            None => Connection::open(&self.server)?,
         };
         Ok(self.connection.insert(connection))
     }

@@ -9,7 +9,7 @@ use crate::{
         Renumbered, Role, find_folder,
         testing::{Dovecot, Options, contents, failure, message},
     },
-    net::{Credential, Secret, Security},
+    net::{Credential, CredentialSource, Secret, Security},
 };
 
 #[test]
@@ -130,7 +130,8 @@ fn logins_are_verified_and_failures_say_what_to_do() {
     );
     assert!(failure(attempt(&|server| server.port = dovecot.starttls_port)).contains("starttls"));
     let refused = failure(attempt(&|server| {
-        server.credential = Credential::Password(Secret::new("hunter2".into()))
+        server.credential =
+            CredentialSource::Fixed(Credential::Password(Secret::new("hunter2".into())))
     }));
     assert!(
         refused.contains("refused the login") && !refused.contains("hunter2"),
@@ -159,8 +160,7 @@ fn no_password_goes_to_a_server_that_refuses_starttls() {
         port: listener.local_addr().unwrap().port(),
         security: Security::Starttls,
         user: "ada".into(),
-        credential: Credential::Password(Secret::new("hunter2".into())),
-        token_command: None,
+        credential: CredentialSource::Fixed(Credential::Password(Secret::new("hunter2".into()))),
         pinned_certificate: None,
         timeout: DEFAULT_TIMEOUT,
         throttle: Default::default(),

@@ -4,7 +4,7 @@ use super::Checklist;
 use crate::{
     config::Account,
     mailbox::{Disconnected, Imap, Mailbox, Maildir, Role, Unavailable, hidden_folder_advice},
-    net::{Credential, Secret},
+    net::Secret,
     outbox::smtp::Relay,
     text,
     workspace::Workspace,
@@ -83,10 +83,7 @@ fn log_in(
     checklist: &mut Checklist,
 ) -> Option<Imap> {
     let server = checklist.require("login", account.server(typed), fix)?;
-    let means = match server.credential {
-        Credential::Password(_) => "a password",
-        Credential::Token(_) => "a token",
-    };
+    let means = server.credential.means();
     let login = format!(
         "{} at {}:{}, with {means}",
         server.user, server.host, server.port

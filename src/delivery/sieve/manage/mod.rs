@@ -5,17 +5,13 @@ mod reply;
 use self::reply::{Fault, Line, Reply};
 use crate::{
     config::Account,
-    mailbox::DEFAULT_TIMEOUT,
     net::{CertificateCheck, Credential, Sasl, Secret, Socket, dial},
     text,
 };
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use base64::{Engine, prelude::BASE64_STANDARD};
 use native_tls::TlsStream;
-use std::{
-    io::{BufReader, Read, Write},
-    time::Duration,
-};
+use std::io::{BufReader, Read, Write};
 
 const PORT: u16 = 4190;
 const MOST_QUOTED_BYTES: usize = 1024;
@@ -43,7 +39,7 @@ impl Client {
         let port = settings.port.unwrap_or(PORT);
         let pin = account.pinned_certificate.as_deref();
         let check = CertificateCheck::read(account.ca_file.as_deref(), pin)?;
-        let timeout = account.timeout.map_or(DEFAULT_TIMEOUT, Duration::from_secs);
+        let timeout = account.patience();
         let tcp = dial(host, port, timeout).context(
             "found no ManageSieve server (many providers have none; the account's `sieve` table takes another host or port)",
         )?;
