@@ -52,6 +52,17 @@ impl Rig {
         rig
     }
 
+    /// Leaves no account, and has the domain name a server that takes only OAuth 2.
+    fn publish(&self, web: &Web) {
+        self.whyspam.write("config.toml", OFFLINE);
+        web.trust(&self.server.path("ca.pem"));
+        let published = settings("localhost", self.server.port);
+        web.serve(
+            AUTOCONFIG,
+            &published.replace("password-cleartext", "OAuth2"),
+        );
+    }
+
     fn terminal(&self) -> Terminal {
         Terminal::start(&self.whyspam, &["setup", "--account", "test"])
     }
@@ -109,13 +120,7 @@ impl Rig {
 #[test]
 fn an_address_leads_through_oauth_to_a_released_message() {
     let (rig, web) = (Rig::new(""), Web::start());
-    rig.whyspam.write("config.toml", OFFLINE);
-    web.trust(&rig.server.path("ca.pem"));
-    let published = settings("localhost", rig.server.port);
-    web.serve(
-        AUTOCONFIG,
-        &published.replace("password-cleartext", "OAuth2"),
-    );
+    rig.publish(&web);
     let mut terminal = Terminal::run(&web.command(&rig.whyspam, &[]));
     terminal
         .answer("mail address", USER)
@@ -138,6 +143,34 @@ fn an_address_leads_through_oauth_to_a_released_message() {
     rig.assert_no_token_in(&rig.read("config.toml"));
     let mut scan = web.command(&rig.whyspam, &["scan", "--folder", "INBOX"]);
     assert!(String::from_utf8_lossy(&scan.output().unwrap().stdout).contains("Invoice"));
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn set_up_keeps_the_grant_in_a_keyring_that_answers() {
+    let (rig, web) = (Rig::new(""), Web::start());
+    let _keyring = rig.whyspam.start_keyring();
+    rig.publish(&web);
+    let mut terminal = Terminal::run(&web.command(&rig.whyspam, &["setup", USER]));
+    terminal
+        .answer("Issuer", &rig.issuer.address)
+        .answer("Client id", "whyspam")
+        .answer("Scope", "");
+    rig.use_browser(&mut terminal);
+    terminal
+        .answer("DNS look-ups?", "n")
+        .until("Invoice for May");
+    assert!(rig.read("config.toml").contains("keyring = true"));
+    // The second needs the token that the first stored.
+    for _ in 0..2 {
+        assert!(
+            web.command(&rig.whyspam, SCAN)
+                .output()
+                .unwrap()
+                .status
+                .success()
+        );
+    }
 }
 
 #[test]

@@ -219,3 +219,63 @@ impl Grant {
         FileLock::take(&self.keeping.locks, &name, "renewing the sign-in")
     }
 }
+
+#[test]
+fn a_client_secret_is_kept_and_sent_and_no_error_quotes_it() {
+    use std::io::{Read, Write};
+    let (folder, listener) = (
+        tempfile::tempdir().unwrap(),
+        std::net::TcpListener::bind("127.0.0.1:0").unwrap(),
+    );
+    let endpoint = format!("http://{}", listener.local_addr().unwrap());
+    let mut settings: OAuth = toml::from_str(&format!(
+        "client_id = 'a'\nscope = 'mail'\nauthorization_endpoint = '{endpoint}'\ntoken_endpoint = '{endpoint}'"
+    )).unwrap();
+    settings.attach(folder.path(), "home");
+    let (vault, patience) = (
+        Vault::File(folder.path().join("secrets.json")),
+        Duration::from_secs(20),
+    );
+    let mut grant = Grant::new(&settings, &[], vault, "ada".into(), patience).unwrap();
+    grant.issuer.needs_client_secret = true;
+    let secret = |text: &str| Secret::new(text.into());
+    let client = Client {
+        secret: Some(secret("swordfish")),
+        ..grant.client().unwrap()
+    };
+    let tokens = Tokens {
+        access: secret("first"),
+        life: patience,
+        refresh: Some(secret("hunter2")),
+    };
+    grant.keep(&client, &tokens).unwrap();
+    assert_eq!(grant.access_token(None).unwrap(), tokens.access);
+
+    // An issuer that quotes the form.
+    std::thread::spawn(move || {
+        let (mut stream, mut request) = (listener.accept().unwrap().0, Vec::new());
+        while !request.ends_with(b"swordfish") {
+            let mut byte = [0];
+            stream.read_exact(&mut byte).unwrap();
+            request.extend(byte);
+        }
+        let request = String::from_utf8(request).unwrap();
+        let body = serde_json::json!({"error": "invalid_client", "error_description": request.lines().last()});
+        write!(stream, "HTTP/1.1 401 No\r\nConnection: close\r\n\r\n{body}").unwrap();
+    });
+    let error = grant.access_token(Some(&tokens.access)).unwrap_err();
+    let said = format!("{error:#} {grant:?}");
+    assert!(error.is::<SignInNeeded>(), "{said}");
+    assert!(
+        said.contains("refresh_token=***&client_id=a&client_secret=***"),
+        "{said}"
+    );
+    assert!(
+        !said.contains("hunter2") && !said.contains("swordfish"),
+        "{said}"
+    );
+    assert_eq!(
+        grant.vault.read(&grant.token_entry()).unwrap(),
+        tokens.refresh
+    );
+}
