@@ -11,6 +11,7 @@ use crate::{
         web::Web,
     },
 };
+use serde_json::Value;
 use std::{fs, net::TcpListener, os::unix::fs::PermissionsExt};
 
 /// With one message in Junk, and a web that names the server.
@@ -30,6 +31,7 @@ fn config(whyspam: &Whyspam) -> String {
 #[test]
 fn an_address_and_a_password_lead_to_junk() {
     let ((server, web), whyspam) = (published_server(), Whyspam::new(OFFLINE));
+    server.append("INBOX", [mail("", "Lunch", "Hello.")]);
     let mut terminal = Terminal::run(&web.command(&whyspam, &[]));
     terminal
         .answer("mail address", USER)
@@ -46,10 +48,11 @@ fn an_address_and_a_password_lead_to_junk() {
     assert!(!config(&whyspam).contains(&server.password));
     let secrets = fs::metadata(whyspam.home.path().join("secrets.json")).unwrap();
     assert_eq!(secrets.permissions().mode() & 0o777, 0o600);
-    let scan = web
-        .command(&whyspam, &["scan", "--folder", "junk"])
-        .output();
-    assert!(String::from_utf8_lossy(&scan.unwrap().stdout).contains("Parcel"));
+    // The stored password works, and nothing is left to learn.
+    let mut learn = web.command(&whyspam, &["learn", "--from-mailbox", "--json"]);
+    let learnt: Value = serde_json::from_slice(&learn.output().unwrap().stdout).unwrap();
+    assert_eq!(learnt["known"]["wanted"], 1);
+    assert_eq!(learnt["read"]["changed"], 0);
 }
 
 #[test]

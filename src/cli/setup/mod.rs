@@ -7,7 +7,7 @@ mod vault;
 
 pub use questions::read_address;
 
-use super::{Context, args::SetupArguments, ask, learn, relay, screen};
+use super::{Context, args::SetupArguments, ask, learn, output, relay, screen};
 use crate::{engine::Reader, session::Session, setup::discover::Address, workspace::Workspace};
 use anyhow::{Result, ensure};
 
@@ -39,10 +39,11 @@ pub fn add_account(context: Context, address: Option<Address>) -> Result<()> {
     let workspace = Workspace::open(home)?.offline_if(options.offline);
     let (_, account) = workspace.config.account(Some(&name))?;
     let mut session = Session::for_account(&workspace, account, password)?;
+    session.throttle.listen(output::show_pause);
     options.account = Some(name);
     let context = Context { workspace, options };
     ask::explain(
-        "\nLearning from your inbox, sent mail and Junk, to tell wanted mail from spam. That stays on this computer. Ctrl-C stops it and keeps the account.",
+        "\nDownloading recent mail from your inbox, archive, Sent and Junk, to learn what you want and what is spam. It stays on this computer. Ctrl-C stops this and keeps the account.",
     );
     match learn::from_mailbox(&context, &mut session) {
         Ok(learnt) => relay::offer(&context.workspace, &learnt.survey)?,

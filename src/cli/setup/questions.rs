@@ -3,7 +3,7 @@
 use super::{found, sign_in, vault};
 use crate::{
     cli::{Context, ask},
-    config::Account,
+    config::{Account, Config},
     mailbox::Role,
     net::{CertificateCheck, Login, PROVIDERS, Provider, Refused, Secret, Security, Untrusted},
     setup::{
@@ -62,7 +62,7 @@ pub fn ask_and_save(
             Step::PasswordCommand => draft.ask_password_command(),
             Step::OAuth => draft.sign_in(),
             Step::LogIn => draft.log_in(),
-            Step::Choose => Ok(draft.choose(Step::Choose)?),
+            Step::Choose => draft.choose(Step::Choose),
             Step::Save => match draft.save() {
                 Ok(name) => return Ok((name, draft.password)),
                 Err(error) => Err(error),
@@ -338,7 +338,9 @@ impl Draft<'_> {
             ask::explain(
                 "\nwhyspam can check mail against DNS block lists, SPF and DKIM. The look-ups show the lists' operators and your resolver which servers, senders and link domains are in your mail, and a sender may see that their domain was checked.",
             );
-            let enabled = ask::yes("Make DNS look-ups?", workspace.config.dns.enabled)?;
+            // From the file, as `--offline` is meant for this run only.
+            let usual = Config::load(&workspace.home)?.dns.enabled;
+            let enabled = ask::yes("Make DNS look-ups?", usual)?;
             account::save_dns_choice(&workspace.home, enabled)?;
         }
         let (name, path) = account::add(&workspace.home, account)?;
