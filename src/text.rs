@@ -101,6 +101,15 @@ pub fn join(items: &[impl AsRef<str>]) -> String {
     }
 }
 
+/// As one argument of a shell command.
+pub fn shell_word(word: &str) -> String {
+    let is_plain = |c: char| c.is_alphanumeric() || "._-/@".contains(c);
+    match !word.is_empty() && word.chars().all(is_plain) {
+        true => word.into(),
+        false => format!("'{}'", word.replace('\'', r"'\''")),
+    }
+}
+
 /// `45 s`, `3 min`, `5 h`, `12 days`.
 pub fn duration(seconds: i64) -> String {
     match seconds.unsigned_abs() {

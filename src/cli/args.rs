@@ -82,23 +82,12 @@ pub enum Command {
     /// Explain why messages scored as they did
     #[command(after_help = examples! {
         "whyspam explain invoice.eml" "Explain a saved message";
-        "whyspam explain -" "Paste headers, then press Ctrl-D";
+        "whyspam explain" "Paste a message or its headers";
+        "whyspam explain invoice.eml --full" "With the evidence, the route and every header";
         "whyspam explain --folder Junk --uid 7 --json" "Explain one on the server, for a script";
         "whyspam explain invoice.eml --html --redact > ticket.html" "Make a page for a postmaster";
     })]
-    Explain {
-        #[command(flatten)]
-        messages: Messages,
-        /// Open up the gateway's SpamAssassin rules, to show the text that each one matched
-        #[arg(long)]
-        unfold: bool,
-        /// Print one self-contained web page, to attach to a ticket
-        #[arg(long, conflicts_with = "json")]
-        html: bool,
-        /// Take the recipients' addresses and names out of that page
-        #[arg(long, requires = "html", conflicts_with = "json")]
-        redact: bool,
-    },
+    Explain(ExplainArguments),
     /// Show what differs between two messages
     #[command(after_help = examples! {
         "whyspam compare arrived.eml junked.eml" "Two saved messages";
@@ -439,6 +428,28 @@ pub enum ListFormat {
     Text,
     /// The allow list as filters for Gmail to import
     Gmail,
+}
+
+#[derive(Args)]
+#[command(mut_group("Messages", |group| group.required(false)))]
+pub struct ExplainArguments {
+    #[command(flatten)]
+    pub messages: Messages,
+    /// Print everything, as is the default when the output is not a terminal
+    #[arg(long, conflicts_with_all = ["json", "html"])]
+    pub full: bool,
+    /// Print only the answer and the weights, as is the default at a terminal
+    #[arg(long, conflicts_with_all = ["full", "json", "html", "unfold"])]
+    pub brief: bool,
+    /// Open up the gateway's SpamAssassin rules, to show the text that each one matched
+    #[arg(long)]
+    pub unfold: bool,
+    /// Print one self-contained web page, to attach to a ticket
+    #[arg(long, conflicts_with = "json")]
+    pub html: bool,
+    /// Take the recipients' addresses and names out of that page
+    #[arg(long, requires = "html", conflicts_with = "json")]
+    pub redact: bool,
 }
 
 #[derive(Args, Default)]

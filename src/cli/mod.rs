@@ -69,15 +69,7 @@ fn run(Cli { options, command }: Cli) -> Result<()> {
         Command::Setup(arguments) => setup::run(open()?, arguments),
         Command::Doctor => doctor::run(&options),
         Command::Open { paths } => screen::open(open()?, &paths),
-        Command::Explain {
-            messages,
-            unfold,
-            html: true,
-            redact,
-        } => read::explain_as_html(&open()?, &messages, unfold, redact),
-        Command::Explain {
-            messages, unfold, ..
-        } => read::explain(&open()?, &messages, unfold),
+        Command::Explain(arguments) => read::explain(&open()?, arguments),
         Command::Compare(arguments) => compare::run(&open()?, arguments),
         Command::Scan(messages) => read::scan(&open()?, &messages),
         Command::Move {

@@ -2,7 +2,8 @@
 
 use super::{
     Context,
-    args::Messages,
+    args::{ExplainArguments, Messages},
+    ask,
     context::OpenFolder,
     output::{self, Printer},
 };
@@ -11,9 +12,9 @@ use crate::{
     cache::{ScanLines, Scores},
     engine::{Engine, Row},
     explain::{
-        Explanation, WhyOptions, html, json,
-        page::{Line, Page, Tone},
-        uses_spamassassin,
+        Explanation, Offer, html, json,
+        page::{Line, Tone},
+        printout, uses_spamassassin,
     },
     mailbox::{Entry, Id, batches},
     store::{Earlier, Shown},
@@ -69,6 +70,30 @@ impl Locations {
         }
     }
 
+    /// The command for the first of the offers that has one. Only an account's mail can be named in it.
+    fn command(&self, offers: &[Offer], id: &Id, context: &Context) -> Line {
+        let verb = offers.iter().find_map(|offer| match offer {
+            Offer::Release => Some("release"),
+            Offer::Review => Some("move"),
+            Offer::ReportSpam => Some("report spam"),
+            Offer::ReportPhishing => Some("report phishing"),
+            Offer::WriteToSender => Some("report sender"),
+            Offer::ReleaseAndAllow | Offer::Trash | Offer::OpenEnclosed => None,
+        });
+        let (Some(verb), Some(folder), Id::Uid(uid)) = (verb, &self.folder, id) else {
+            return Line::default();
+        };
+        let account = context.options.account.as_deref().map(text::shell_word);
+        let account = account
+            .map(|name| format!(" --account {name}"))
+            .unwrap_or_default();
+        let folder = text::shell_word(folder);
+        Line::new(
+            Tone::Accent,
+            format!("whyspam {verb}{account} --folder {folder} --uid {uid}"),
+        )
+    }
+
     fn json_line(&self, id: &Id, rest: impl Serialize) -> String {
         let (path, uid) = match id {
             Id::Name(name) => (Some(self.paths.get(id).unwrap_or(name).as_str()), None),
@@ -83,23 +108,53 @@ impl Locations {
     }
 }
 
-pub fn explain(context: &Context, messages: &Messages, unfold: bool) -> Result<()> {
+pub fn explain(context: &Context, mut arguments: ExplainArguments) -> Result<()> {
+    let messages = &mut arguments.messages;
+    if messages.paths.is_empty() && messages.folder.is_none() {
+        invite_paste();
+        messages.paths.push("-".into());
+    }
+    let ExplainArguments {
+        messages, unfold, ..
+    } = &arguments;
+    if arguments.html {
+        return explain_as_html(context, messages, *unfold, arguments.redact);
+    }
     let (source, printer) = (context.source(messages)?, Printer::new());
     let locations = Locations::new(messages, &source);
-    let render = |id: &Id, explanation: &Explanation| match context.options.json {
-        true => locations.json_line(id, explanation.to_json()),
-        false => {
-            printer.page(&whole_page(
-                &id.to_string(),
-                explanation,
-                printer.prose_width(),
-            )) + "\n"
+    let is_brief = arguments.brief || !arguments.full && !unfold && printer.columns.is_some();
+    let render = |id: &Id, explanation: &Explanation| {
+        if context.options.json {
+            return locations.json_line(id, explanation.to_json());
         }
+        let (title, width) = (id.to_string(), printer.prose_width());
+        let commands = |offers: &[Offer]| locations.command(offers, id, context);
+        printer.page(&match is_brief {
+            true => printout::brief(&title, explanation, width, &commands),
+            false => printout::whole(&title, explanation, width),
+        }) + "\n"
     };
-    explain_each(context, source, unfold, render, output::write)
+    explain_each(context, source, *unfold, render, output::write)
 }
 
-pub fn explain_as_html(
+/// Without a terminal it is wrong usage, so that no script waits on its input.
+fn invite_paste() {
+    if !ask::is_possible() {
+        let missing = clap::error::ErrorKind::MissingRequiredArgument;
+        let advice = "explain needs a PATH, - for standard input, or --folder NAME\n";
+        clap::Error::raw(missing, advice).exit();
+    }
+    let end = if cfg!(windows) {
+        "Ctrl-Z and Enter"
+    } else {
+        "Ctrl-D"
+    };
+    ask::tell(format!(
+        "Paste a message's source, its headers, a bounce or lines of a log.\nThen press Enter and {end}."
+    ));
+}
+
+fn explain_as_html(
     context: &Context,
     messages: &Messages,
     unfold: bool,
@@ -348,65 +403,4 @@ fn print_each(
     failures.iter().for_each(output::warn);
     source.session.noting_change(&source.folder.name, scanned)?;
     last.map_or(Ok(()), |failure| Err(anyhow::Error::msg(failure)))
-}
-
-fn whole_page(title: &str, explanation: &Explanation, width: usize) -> Page {
-    let (message, mut page) = (&explanation.message, Page::new(width));
-    let section = |page: &mut Page, title: &str| {
-        page.gap();
-        let rule = "─".repeat(width.saturating_sub(text::width(title) + 4));
-        page.add(
-            Line::new(Tone::Border, "── ")
-                .and(Tone::Strong, title)
-                .and(Tone::Border, format!(" {rule}")),
-            3,
-        );
-    };
-    section(&mut page, title);
-    let is_given = |name: &&str| explanation.is_rerun() || message.header(name).is_some();
-    for name in ["From", "Subject"].into_iter().filter(is_given) {
-        page.add(
-            Line::new(Tone::Dim, text::fit(name, 9)).and(
-                Tone::Plain,
-                text::shorten(message.value(name).unwrap_or("(none)"), 400),
-            ),
-            9,
-        );
-    }
-    page.gap();
-    page.append(explanation.why_page(
-        width,
-        &WhyOptions {
-            in_full: true,
-            ..WhyOptions::default()
-        },
-    ));
-    let is_rerun = explanation.is_rerun();
-    let tabs = [
-        (
-            "Route",
-            explanation.route_page(width, &[]),
-            is_rerun || !message.route.hops.is_empty(),
-        ),
-        (
-            "Links & files",
-            explanation.links_page(width, &[]),
-            is_rerun,
-        ),
-        (
-            "Headers",
-            explanation.headers_page(width, &[]),
-            !message.headers.is_empty(),
-        ),
-    ];
-    for (title, tab, _) in tabs.into_iter().filter(|(.., has_content)| *has_content) {
-        section(&mut page, title);
-        page.append(tab);
-    }
-    for (enclosed, number) in explanation.enclosed.iter().zip(1..) {
-        page.gap();
-        let title = format!("{title}, enclosed message {number}");
-        page.append(whole_page(&title, &enclosed.explanation, width));
-    }
-    page
 }

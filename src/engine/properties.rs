@@ -2,7 +2,7 @@
 
 use super::{Engine, Row};
 use crate::{
-    explain::{Explanation, WhyOptions, json},
+    explain::{Explanation, HeaderView, WhyOptions, json, printout},
     fuzz,
     mailbox::{Entry, Id},
     text,
@@ -77,7 +77,9 @@ fn fuzzed_mail_is_shown_within_the_width_and_without_harmful_characters() {
         let marks: Vec<_> = evidence.map(|evidence| evidence.place.clone()).collect();
         let pages = [
             explanation.why_page(width, &WhyOptions::default()),
-            explanation.headers_page(width, &marks),
+            explanation.whole_why_page(width),
+            printout::brief("a", &explanation, width, &|_| Default::default()),
+            explanation.headers_page(width, &marks, HeaderView::Folded),
             explanation.route_page(width, &marks),
             explanation.message_page(width, &marks),
             explanation.links_page(width, &marks),

@@ -2,7 +2,8 @@
 
 use super::{
     Explanation,
-    page::{Line, Page, Tone},
+    answer::{Answer, Reason, Side},
+    page::{Fold, Line, Page, Tone},
 };
 use crate::{
     bounce::{Actor, Bounce, Failure, Fault, Outcome, Remedy, Source, Stage},
@@ -236,30 +237,60 @@ fn suspicion(explanation: &Explanation) -> Option<String> {
     })
 }
 
+fn opening(bounce: &Bounce, first: &Group) -> String {
+    let reply = &first.failure.reply;
+    let kind = match reply.outcome {
+        Some(Outcome::Retrying) => "a warning of delay",
+        _ => "a bounce",
+    };
+    match reply.source {
+        _ if bounce.warnings.has_bait => {
+            format!("This has the form of {kind}, but it may be phishing.")
+        }
+        Source::Notice => format!("This is {kind}: {}.", event(first)),
+        _ => sentence(&event(first)),
+    }
+}
+
+/// `None` unless it is a bounce. Its warnings come first, as the last reasons may find no room.
+pub fn answer(explanation: &Explanation) -> Option<Answer> {
+    let bounce = explanation.bounce.as_ref()?;
+    let groups = groups(bounce);
+    let (first, has_bait) = (groups.first()?, bounce.warnings.has_bait);
+    let mut facts = match has_bait {
+        true => vec![format!("It claims that {}.", event(first))],
+        false => details(first.failure),
+    };
+    if groups.len() > 1 {
+        let failures = text::count(bounce.failures.len(), "failure");
+        facts.insert(0, format!("It tells of {failures} in all."));
+    }
+    let warnings = warning(bounce).into_iter().chain(suspicion(explanation));
+    let reasons = (warnings.map(|text| (Side::Against, text)))
+        .chain(facts.into_iter().map(|text| (Side::Neither, text)));
+    Some(Answer {
+        about: None,
+        tone: if has_bait { Tone::Spam } else { Tone::Unsure },
+        verdict: opening(bounce, first),
+        fate: None,
+        reasons: reasons.map(|(side, text)| Reason { side, text }).collect(),
+        step: steps(&super::remedies::of(explanation), 1).next(),
+        offers: Vec::new(),
+    })
+}
+
 /// `None` unless it is a bounce. A log may hold a filter's verdict as well, which the `usual` summary tells.
 pub fn summary(explanation: &Explanation, usual: impl Fn() -> Vec<String>) -> Option<Vec<String>> {
     let bounce = explanation.bounce.as_ref()?;
     let groups = groups(bounce);
     let (first, others) = groups.split_first()?;
     let reply = &first.failure.reply;
-    let kind = if reply.outcome == Some(Outcome::Retrying) {
-        "a warning of delay"
-    } else {
-        "a bounce"
-    };
-    let mut sentences = Vec::new();
+    let mut sentences = vec![opening(bounce, first)];
     if bounce.warnings.has_bait {
         // Its story may be the bait, so none of its advice is passed on.
-        sentences.push(format!(
-            "This has the form of {kind}, but it may be phishing."
-        ));
         sentences.extend(warning(bounce));
         sentences.push(format!("It claims that {}.", event(first)));
     } else {
-        sentences.push(match reply.source {
-            Source::Notice => format!("This is {kind}: {}.", event(first)),
-            _ => sentence(&event(first)),
-        });
         sentences.extend(details(first.failure));
         let most = if others.is_empty() {
             STEPS_IN_SUMMARY
@@ -291,23 +322,27 @@ pub fn summary(explanation: &Explanation, usual: impl Fn() -> Vec<String>) -> Op
 
 pub fn add_section(explanation: &Explanation, page: &mut Page) {
     const LABEL: usize = 14;
-    for Group {
-        failure,
-        recipients,
-    } in explanation.bounce.iter().flat_map(groups)
+    let groups = explanation.bounce.iter().flat_map(groups);
+    for (
+        index,
+        Group {
+            failure,
+            recipients,
+        },
+    ) in groups.enumerate()
     {
-        page.heading(heading(&recipients));
-        let steps =
-            (failure.diagnosis.remedies.iter()).map(|it| (it.actor.title(), Some(it.step.clone())));
-        for (label, value) in facts(failure).into_iter().chain(steps) {
-            if let Some(value) = value {
-                page.add(
-                    Line::new(Tone::Dim, format!("{label:<LABEL$}")).and(Tone::Plain, value),
-                    LABEL,
-                );
+        page.section(Fold::Failure(index), &heading(&recipients), "", |page| {
+            let steps = (failure.diagnosis.remedies.iter())
+                .map(|it| (it.actor.title(), Some(it.step.clone())));
+            for (label, value) in facts(failure).into_iter().chain(steps) {
+                if let Some(value) = value {
+                    page.add(
+                        Line::new(Tone::Dim, format!("{label:<LABEL$}")).and(Tone::Plain, value),
+                        LABEL,
+                    );
+                }
             }
-        }
-        page.gap();
+        });
     }
 }
 

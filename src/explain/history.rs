@@ -2,7 +2,7 @@
 
 use super::{
     Explanation,
-    page::{Line, Page, Tone},
+    page::{Fold, Line, Page, Tone},
 };
 use crate::{
     history::{Difference, SenderHistory, Standing},
@@ -101,15 +101,24 @@ pub fn add_section(explanation: &Explanation, page: &mut Page) {
     let Some(history) = explanation.history.get() else {
         return;
     };
-    page.heading("What changed");
-    page.paragraph(2, Tone::Plain, history.overview());
-    for difference in &history.differences {
-        let line = Line::new(Tone::Unsure, "  ≠ ").and(Tone::Plain, difference.sentence());
-        page.add(line, 4);
-    }
-    if history.is_partial {
-        page.paragraph(2, Tone::Dim, HOW_TO_FILL);
-    }
+    let gist = match (history.delivered, history.differences.len()) {
+        (0, _) => "no delivered mail from this sender is on record".into(),
+        (count, 0) => format!(
+            "nothing is seen to differ from {}",
+            text::count(count, "delivered message")
+        ),
+        (_, count) => text::count(count, "difference") + " from this sender's delivered mail",
+    };
+    page.section(Fold::History, "What changed", &gist, |page| {
+        page.paragraph(2, Tone::Plain, history.overview());
+        for difference in &history.differences {
+            let line = Line::new(Tone::Unsure, "  ≠ ").and(Tone::Plain, difference.sentence());
+            page.add(line, 4);
+        }
+        if history.is_partial {
+            page.paragraph(2, Tone::Dim, HOW_TO_FILL);
+        }
+    });
 }
 
 pub fn to_json(history: &SenderHistory) -> Value {

@@ -86,6 +86,16 @@ impl Line {
         self.push(tone, &text[done..]);
     }
 
+    /// The same, with those bytes of its text in the tone of evidence.
+    pub fn marked(&self, marks: &[Range<usize>]) -> Self {
+        let (mut line, mut offset) = (Self::default(), 0);
+        for (tone, text) in &self.spans {
+            line.push_marked(*tone, text, offset, marks);
+            offset += text.len();
+        }
+        line
+    }
+
     pub fn spans(&self) -> &[(Tone, String)] {
         &self.spans
     }
@@ -156,13 +166,55 @@ pub enum Target {
     /// A verdict, and one of its rules.
     Upstream(usize, usize),
     Hop(usize),
+    Fold(Fold),
+}
+
+/// A section that the screen shows as one line until it is opened.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Fold {
+    /// The rules worth nothing, of that verdict or of our own score.
+    Idle(Option<usize>),
+    Notes(usize),
+    Failure(usize),
+    Steps,
+    Summary,
+    History,
+    Requirements,
+    Comparison,
+    Stages,
+    NotChecked,
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Folding {
+    pub is_all_open: bool,
+    toggled: Vec<Fold>,
+}
+
+impl Folding {
+    pub fn all(is_all_open: bool) -> Self {
+        Self {
+            is_all_open,
+            toggled: Vec::new(),
+        }
+    }
+
+    pub fn is_open(&self, fold: Fold) -> bool {
+        self.is_all_open != self.toggled.contains(&fold)
+    }
+
+    pub fn toggle(&mut self, fold: Fold) {
+        match self.toggled.contains(&fold) {
+            true => self.toggled.retain(|other| *other != fold),
+            false => self.toggled.push(fold),
+        }
+    }
 }
 
 #[derive(Debug, Clone)]
 pub struct Item {
     pub target: Target,
     pub lines: Range<usize>,
-    pub columns: Range<usize>,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -170,6 +222,8 @@ pub struct Page {
     pub width: usize,
     pub lines: Vec<Line>,
     pub items: Vec<Item>,
+    /// `None` on a page that is printed, where nothing folds.
+    pub folding: Option<Folding>,
 }
 
 impl Page {
@@ -211,41 +265,49 @@ impl Page {
         self.items.push(Item {
             target,
             lines: start..self.lines.len(),
-            columns: 0..self.width,
         });
     }
 
-    pub fn append(&mut self, other: Self) {
-        self.adopt(other.items, 0);
-        self.lines.extend(other.lines);
-    }
-
-    /// Adds two pages side by side, with a rule between them.
-    pub fn append_columns(&mut self, left: Self, right: Self) {
-        const RULE: &str = " │ ";
-        self.adopt(left.items, 0);
-        self.adopt(right.items, left.width + text::width(RULE));
-        let height = left.lines.len().max(right.lines.len());
-        let (mut lefts, mut rights) = (left.lines.into_iter(), right.lines.into_iter());
-        for _ in 0..height {
-            let line = lefts
-                .next()
-                .unwrap_or_default()
-                .padded(left.width)
-                .and(Tone::Border, RULE);
-            self.lines
-                .push(line.then(rights.next().unwrap_or_default()));
+    /// What `write` adds, under a heading. Where the page folds, `gist` stands in for it until it is opened.
+    pub fn section(&mut self, fold: Fold, title: &str, gist: &str, write: impl FnOnce(&mut Self)) {
+        let Some(is_open) = self.folding.as_ref().map(|folding| folding.is_open(fold)) else {
+            self.heading(title);
+            return write(self);
+        };
+        let (start, place) = (self.lines.len(), self.items.len());
+        let title = text::shorten(&text::clean(title), self.width.saturating_sub(2));
+        let line =
+            Line::new(Tone::Accent, if is_open { "- " } else { "+ " }).and(Tone::Plain, title);
+        let room = self.width.saturating_sub(line.width() + 2);
+        let gist = (room > 1).then(|| format!("  {}", text::shorten(&text::clean(gist), room)));
+        self.lines
+            .push(line.and(Tone::Dim, gist.unwrap_or_default()));
+        if is_open {
+            write(self);
+        }
+        let end = self
+            .items
+            .get(place)
+            .map_or(self.lines.len(), |inner| inner.lines.start);
+        self.items.insert(
+            place,
+            Item {
+                target: Target::Fold(fold),
+                lines: start..end,
+            },
+        );
+        if is_open {
+            self.gap();
         }
     }
 
-    fn adopt(&mut self, items: Vec<Item>, left: usize) {
-        let shift = |range: Range<usize>, by: usize| range.start + by..range.end + by;
+    pub fn append(&mut self, other: Self) {
         let top = self.lines.len();
-        self.items.extend(items.into_iter().map(|item| Item {
-            lines: shift(item.lines, top),
-            columns: shift(item.columns, left),
+        self.items.extend(other.items.into_iter().map(|item| Item {
+            lines: item.lines.start + top..item.lines.end + top,
             ..item
         }));
+        self.lines.extend(other.lines);
     }
 
     /// The lines that show evidence.

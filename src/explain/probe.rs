@@ -15,7 +15,7 @@ pub fn evidence_for(explanation: &Explanation, target: Target) -> (String, Vec<E
             .get(index)
             .map(|hit| (hit.rule.name.clone(), hit.evidence.clone())),
         Target::Upstream(verdict, rule) => gateway_evidence(explanation, verdict, rule),
-        Target::Hop(_) => None,
+        Target::Hop(_) | Target::Fold(_) => None,
     };
     found.unwrap_or_default()
 }

@@ -1,9 +1,9 @@
 //! The page of each tab. Those that show the message itself take the places to highlight.
 
 use super::{
-    Explanation, WhyOptions,
+    Explanation,
     page::{Line, Page, Tone},
-    route, why,
+    route,
 };
 use crate::{
     message::{Link, LinkKind, Place},
@@ -12,75 +12,17 @@ use crate::{
 use std::ops::Range;
 
 /// Laying out more than this would make the screen wait.
-const MAX_SHOWN_BYTES: usize = 200_000;
+pub const MAX_SHOWN_BYTES: usize = 200_000;
 
-fn ranges(marks: &[Place], pick: impl Fn(&Place) -> Option<Range<usize>>) -> Vec<Range<usize>> {
+pub fn ranges(marks: &[Place], pick: impl Fn(&Place) -> Option<Range<usize>>) -> Vec<Range<usize>> {
     let mut ranges: Vec<_> = marks.iter().filter_map(pick).collect();
     ranges.sort_by_key(|range| range.start);
     ranges
 }
 
 impl Explanation {
-    pub fn why_page(&self, width: usize, options: &WhyOptions) -> Page {
-        why::page(self, width, options)
-    }
-
     pub fn route_page(&self, width: usize, marks: &[Place]) -> Page {
         route::page(self, width, marks)
-    }
-
-    pub fn headers_page(&self, width: usize, marks: &[Place]) -> Page {
-        let mut page = Page::new(width);
-        if let Some(fragment) = &self.fragment {
-            let note = format!(
-                "The paste is {}, which whyspam read as these headers.",
-                fragment.kind
-            );
-            page.paragraph(0, Tone::Dim, note);
-        }
-        let mut explained = foldhash::HashSet::default();
-        let mut room = MAX_SHOWN_BYTES;
-        for (index, header) in self.message.headers.iter().enumerate() {
-            let marked = ranges(marks, |place| match place {
-                Place::Header(marked, range) if *marked == index => Some(range.clone()),
-                _ => None,
-            });
-            let is_verdict = self
-                .upstream
-                .iter()
-                .any(|verdict| verdict.headers.contains(&index));
-            let name_tone = if marked.iter().any(Range::is_empty) {
-                Tone::Mark
-            } else {
-                Tone::Accent
-            };
-            // Signatures and opaque values run to pages and say nothing; the Raw tab has them whole.
-            let limit = if marked.is_empty() && !is_verdict {
-                4 * width
-            } else {
-                room.min(20_000)
-            };
-            let shown = &header.value[..header.value.floor_char_boundary(limit)];
-            room = room.saturating_sub(shown.len());
-            let mut line =
-                Line::new(name_tone, text::shorten(&header.name, 200) + ":").and(Tone::Plain, " ");
-            line.push_marked(Tone::Plain, shown, 0, &marked);
-            if shown.len() < header.value.len() {
-                line.push(Tone::Dim, "…");
-            }
-            page.add(line, 4);
-            if explained.insert(header.name.to_lowercase()) {
-                let meaning = self
-                    .catalog
-                    .header(&header.name)
-                    .unwrap_or("Its meaning is unknown.".into());
-                page.add(Line::new(Tone::Dim, format!("  ↳ {meaning}")), 4);
-            }
-            if let Some(doubt) = self.doubt_about(index) {
-                page.add(Line::new(Tone::Unsure, format!("  ! {doubt}")), 4);
-            }
-        }
-        page
     }
 
     pub fn message_page(&self, width: usize, marks: &[Place]) -> Page {

@@ -28,9 +28,18 @@ pub struct About {
     pub stand_in: Option<String>,
     /// What a meta rule shows for it, in place of its own evidence.
     pub cite: Option<String>,
+    pub is_vague: bool,
 }
 
 impl About {
+    /// How good a reason it makes at that weight. A vague rule comes after every plain one worth a point.
+    pub fn prominence(&self, weight: f64) -> f64 {
+        match self.is_vague {
+            true => weight.abs() / (1.0 + weight.abs()),
+            false => weight.abs(),
+        }
+    }
+
     pub(super) fn named(name: &str) -> Arc<Self> {
         Arc::new(Self {
             name: name.into(),
@@ -150,6 +159,7 @@ impl RuleSet {
                         name,
                         meaning: spec.meaning,
                         stand_in: spec.stand_in,
+                        is_vague: spec.vague,
                         cite: spec.cite,
                     }),
                     weight: spec.weight,
@@ -303,6 +313,7 @@ impl RuleSet {
         if let Test::Same(other) = self.rules[index].test {
             let original = self.rules[other].about.clone();
             let about = Arc::make_mut(&mut self.rules[index].about);
+            about.is_vague |= about.meaning.is_none() && original.is_vague;
             about.meaning = about.meaning.take().or_else(|| original.meaning.clone());
             if about.advice.is_none() {
                 about.advice_key = original.advice_key.clone();

@@ -38,6 +38,8 @@ pub struct RuleSpec {
     pub advice: Option<String>,
     /// What a meta rule shows for it, in place of its own evidence. If empty, nothing.
     pub cite: Option<String>,
+    /// Its meaning tells a reader little, so a plainer rule is given as the reason first.
+    pub vague: bool,
     pub phrases: Vec<String>,
     pub at_least: Option<usize>,
     /// The weight counts once for each phrase found, up to this many.

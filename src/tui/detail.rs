@@ -1,9 +1,10 @@
 //! The lower pane: one message's tabs, with a cursor on its rules or hops.
 
+use super::search::Search;
 use crate::{
     explain::{
-        Explanation, Trial, WhyOptions,
-        page::{Item, Page, Target, Tone},
+        Explanation, HeaderView, Keys, Trial, WhyOptions,
+        page::{Folding, Item, Page, Target, Tone},
     },
     mailbox::Id,
     message::{Evidence, Place},
@@ -59,6 +60,15 @@ pub struct ShownEvidence {
 enum Follow {
     Cursor,
     Evidence,
+    Match,
+}
+
+/// What the pages depend on, besides the message.
+pub struct Setting<'a> {
+    pub width: usize,
+    pub height: usize,
+    pub trial: &'a Trial,
+    pub keys: Keys<'a>,
 }
 
 #[derive(Default)]
@@ -73,16 +83,20 @@ pub struct Detail {
     pub scroll: usize,
     pub cursor: Option<Target>,
     pub evidence: Option<ShownEvidence>,
+    pub folding: Folding,
+    pub search: Option<Search>,
+    height: usize,
     follow: Option<Follow>,
     stale: bool,
 }
 
 impl Detail {
-    /// Turns to another message, on the same tab.
+    /// Turns to another message, on the same tab and with the same sections open.
     pub fn turn_to(&mut self, id: Option<Id>) {
         *self = Self {
             id,
             tab: self.tab,
+            folding: std::mem::take(&mut self.folding),
             ..Self::default()
         };
     }
@@ -125,6 +139,9 @@ impl Detail {
             (self.tab, self.scroll, self.stale) = (tab, 0, true);
             let came_from = self.evidence.take_if(|_| tab == Tab::Why);
             self.point_at(came_from.map(|shown| shown.rule));
+            if let Some(search) = &mut self.search {
+                (search.current, self.follow) = (0, Some(Follow::Match));
+            }
         }
     }
 
@@ -140,7 +157,7 @@ impl Detail {
             .find(|item| Some(item.target) == self.cursor)
     }
 
-    /// Moves the cursor by one item. Past either end, or where there are none, it scrolls.
+    /// Moves the cursor by one item. It scrolls past either end, where there are none, and through a long one.
     pub fn step(&mut self, down: bool) {
         let items = &self.page.items;
         let next = match items
@@ -154,7 +171,16 @@ impl Detail {
                 .iter()
                 .find(|item| down && item.lines.start >= self.scroll),
         };
-        match next {
+        let (top, bottom) = (self.scroll, self.scroll + self.height);
+        let is_cut = |item: &Item| match down {
+            true => item.lines.contains(&bottom),
+            false => item.lines.start < top && item.lines.contains(&top),
+        };
+        let is_near = |next: &&Item| next.lines.start <= bottom;
+        match next
+            .filter(is_near)
+            .filter(|_| !self.item().is_some_and(is_cut))
+        {
             Some(item) => self.point_at(Some(item.target)),
             None => self.scroll_by(if down { 1 } else { -1 }),
         }
@@ -165,6 +191,7 @@ impl Detail {
     }
 
     pub fn show_evidence(&mut self, rule: Target, name: String, pieces: Vec<Evidence>) {
+        self.search = None;
         self.evidence = Some(ShownEvidence {
             rule,
             name,
@@ -186,23 +213,50 @@ impl Detail {
         (self.cursor, self.follow, self.stale) = (None, Some(Follow::Evidence), true);
     }
 
-    pub fn settle(&mut self, width: usize, height: usize, trial: &Trial) {
-        if std::mem::take(&mut self.stale) || self.page.width != width {
-            self.page = self.lay_out(
-                width,
-                trial,
-                self.evidence.as_ref().map_or(&[], |shown| &shown.pieces),
-            );
+    /// An empty query ends the search.
+    pub fn find(&mut self, query: &str) {
+        let search = Search {
+            query: query.into(),
+            ..Search::default()
+        };
+        self.search = (!query.trim().is_empty()).then_some(search);
+        (self.evidence, self.cursor) = (None, None);
+        (self.follow, self.stale) = (Some(Follow::Match), true);
+    }
+
+    pub fn go_to_match(&mut self, step: isize) {
+        self.search.iter_mut().for_each(|search| search.step(step));
+        self.follow = Some(Follow::Match);
+    }
+
+    pub fn settle(&mut self, setting: &Setting) {
+        let height = setting.height;
+        self.height = height;
+        if std::mem::take(&mut self.stale) || self.page.width != setting.width {
+            let evidence = self
+                .evidence
+                .as_ref()
+                .map_or(&[][..], |shown| &shown.pieces);
+            self.page = self.lay_out(setting, evidence);
+            if let Some(search) = &mut self.search {
+                search.run(&mut self.page);
+            }
         }
         match (self.follow.take(), &self.evidence) {
             (Some(Follow::Evidence), Some(shown)) => {
-                let alone =
-                    self.lay_out(width, trial, &shown.pieces[shown.current..=shown.current]);
+                let alone = self.lay_out(setting, &shown.pieces[shown.current..=shown.current]);
                 self.scroll = alone
                     .marked_lines()
                     .next()
                     .unwrap_or(0)
                     .saturating_sub(height / 3);
+            }
+            (Some(Follow::Match), _) => {
+                let line = self
+                    .search
+                    .as_ref()
+                    .and_then(|it| it.matches.get(it.current));
+                self.scroll = line.map_or(self.scroll, |line| line.saturating_sub(height / 3));
             }
             (Some(_), _) => {
                 let lines = self.item().map_or(0..0, |item| item.lines.clone());
@@ -218,7 +272,13 @@ impl Detail {
             .min(self.page.lines.len().saturating_sub(height));
     }
 
-    fn lay_out(&self, width: usize, trial: &Trial, evidence: &[Evidence]) -> Page {
+    fn lay_out(&self, setting: &Setting, evidence: &[Evidence]) -> Page {
+        let width = setting.width;
+        // A search looks inside what is folded.
+        let folding = match self.search {
+            Some(_) => Folding::all(true),
+            None => self.folding.clone(),
+        };
         let marks = &evidence
             .iter()
             .map(|piece| piece.place.clone())
@@ -237,12 +297,16 @@ impl Detail {
             Tab::Why => explanation.why_page(
                 width,
                 &WhyOptions {
-                    trial: Some(trial),
+                    trial: Some(setting.trial),
                     expanded: self.cursor,
-                    in_full: false,
+                    folding,
+                    keys: Some(setting.keys).filter(|_| self.enclosed == 0),
                 },
             ),
-            Tab::Headers => explanation.headers_page(width, marks),
+            Tab::Headers if folding.is_all_open => {
+                explanation.headers_page(width, marks, HeaderView::Unfolded)
+            }
+            Tab::Headers => explanation.headers_page(width, marks, HeaderView::Folded),
             Tab::Route => explanation.route_page(width, marks),
             Tab::Message => explanation.message_page(width, marks),
             Tab::Links => explanation.links_page(width, marks),

@@ -12,6 +12,7 @@ mod lookups;
 mod overview;
 mod popup;
 mod preview;
+mod search;
 mod sheet;
 mod state;
 mod terminal;
@@ -62,6 +63,9 @@ pub fn run(
             update::handle(&mut app, event);
         }
         app.settle();
+        if let Some(text) = app.clipboard.take() {
+            terminal.copy(&text)?;
+        }
         for request in app.requests.drain(..) {
             anyhow::ensure!(
                 requests.send(request).is_ok(),

@@ -5,7 +5,7 @@ use super::{
     list::Order,
     preview::Preview,
     sheet::Sheet,
-    worker::{Purpose, ReportRequest},
+    worker::{Format, Purpose, ReportRequest},
 };
 use crate::{
     actions::Selection, engine::relays::Relay, message::Listed, report::Kind, session::ReviewStyle,
@@ -18,6 +18,7 @@ use std::sync::Arc;
 #[derive(Debug, Clone, PartialEq)]
 pub enum Choice {
     Run(Action),
+    Save(Format),
     Sort(Order),
     OpenFolder(String),
     OpenAccount(String),
@@ -159,6 +160,8 @@ pub enum Popup {
         fault: Option<String>,
         before: String,
     },
+    /// The text to find in the tab.
+    Search(String),
     /// For the report that cannot be sent without it, or else for opening the account called `name`.
     Password {
         name: String,
@@ -200,7 +203,7 @@ impl Popup {
     pub fn input(&mut self) -> Option<&mut String> {
         match self {
             Self::Picker(picker) => Some(&mut picker.query),
-            Self::Filter { query, .. } => Some(query),
+            Self::Filter { query, .. } | Self::Search(query) => Some(query),
             Self::Password { typed, .. } => Some(typed),
             Self::Report(preview) => Some(&mut preview.options.reason),
             Self::Question(_) | Self::Waiting | Self::Inspecting(_) | Self::Sheet(_) => None,

@@ -2,7 +2,7 @@
 
 use super::{
     actions::{Action, Context},
-    detail::{Detail, Tab},
+    detail::{Detail, Setting, Tab},
     keys::Keymap,
     layout::{Areas, Pane},
     list::List,
@@ -15,7 +15,10 @@ use super::{
 use crate::{
     actions::Selection,
     engine::relays::Relay,
-    explain::Trial,
+    explain::{
+        Offer, Trial,
+        page::{Line, Tone},
+    },
     mailbox::{Folder, Id, Role},
     score::Profile,
     workspace::Workspace,
@@ -111,6 +114,8 @@ pub struct App {
     pub relay: Option<Relay>,
     pub sieve: Sieve,
     pub notice: Option<Notice>,
+    /// For the terminal's clipboard; the main loop sends it on.
+    pub clipboard: Option<String>,
     pub size: Size,
     pub areas: Areas,
     /// For the worker; the main loop sends them on.
@@ -158,6 +163,7 @@ impl App {
             relay: None,
             sieve: Sieve::default(),
             notice: None,
+            clipboard: None,
             size,
             areas: Areas::default(),
             requests: Vec::new(),
@@ -261,12 +267,48 @@ impl App {
             self.requests.extend(current.clone().map(Request::Explain));
             self.detail.turn_to(current);
         }
-        self.detail
-            .settle(self.areas.page_width(), self.page_height(), &self.trial);
+        let mut detail = std::mem::take(&mut self.detail);
+        detail.settle(&Setting {
+            width: self.areas.page_width(),
+            height: self.page_height(),
+            trial: &self.trial,
+            keys: &|offers| self.keys_for(offers),
+        });
+        self.detail = detail;
         let ids = (self.lookups).next(&self.list, self.areas.rows.height.into(), &self.detail);
         if !ids.is_empty() {
             self.requests.push(Request::LookUp(ids));
         }
+    }
+
+    /// The keys for those of the answer's offers that can be taken up here.
+    fn keys_for(&self, offers: &[Offer]) -> Line {
+        let can_move = !self.connection.read_only;
+        let can_send = can_move || !self.accounts.is_empty();
+        let action = |offer: &Offer| match offer {
+            Offer::Release => can_move.then_some(Action::Release),
+            Offer::ReleaseAndAllow => can_move.then_some(Action::FalsePositive),
+            Offer::Review => can_move.then_some(Action::Review),
+            Offer::Trash => can_move.then_some(Action::Trash),
+            Offer::ReportSpam => can_send.then_some(Action::ReportSpam),
+            Offer::ReportPhishing => can_send.then_some(Action::ReportPhishing),
+            Offer::WriteToSender => can_send.then_some(Action::ReportSender),
+            Offer::OpenEnclosed => Some(Action::Enclosed),
+        };
+        let mut keys = Vec::from_iter(
+            offers
+                .iter()
+                .filter_map(|it| Some((action(it)?, it.label()))),
+        );
+        if keys.is_empty() {
+            keys.push((Action::Copy, "copy this answer"));
+        }
+        keys.into_iter()
+            .fold(Line::default(), |line, (action, label)| {
+                let space = if line.width() > 0 { "   " } else { "" };
+                line.and(Tone::Accent, format!("{space}[{}]", self.key(action)))
+                    .and(Tone::Plain, format!(" {label}"))
+            })
     }
 
     /// A notice covers the page's last line.

@@ -2,10 +2,12 @@
 
 use super::worker::Event;
 use anyhow::{Context, Result};
+use base64::{Engine, prelude::BASE64_STANDARD};
 use crossterm::{
     cursor::Show,
     event::{DisableBracketedPaste, DisableMouseCapture, EnableBracketedPaste, EnableMouseCapture},
     execute,
+    style::Print,
     terminal::{EnterAlternateScreen, LeaveAlternateScreen, disable_raw_mode, enable_raw_mode},
 };
 use ratatui::{Terminal, backend::CrosstermBackend};
@@ -49,6 +51,15 @@ impl Screen {
             let _ = events.send(Event::Interrupted);
         });
         Ok(screen)
+    }
+
+    /// By OSC 52, which also works over SSH. A terminal that lacks it ignores it.
+    pub fn copy(&mut self, text: &str) -> Result<()> {
+        let encoded = BASE64_STANDARD.encode(text);
+        Ok(execute!(
+            self.backend_mut(),
+            Print(format!("\x1b]52;c;{encoded}\x07"))
+        )?)
     }
 }
 

@@ -1,6 +1,7 @@
 //! Tests of the real binary, against real servers on loopback.
 
 mod accounts;
+mod answer;
 mod bounces;
 mod cache;
 mod compare;

@@ -14,10 +14,10 @@ fn open_explain_move_and_undo() {
     server.append("Junk", [&invoice]);
     let whyspam = Whyspam::new(&server.config());
     let mut terminal = Terminal::start(&whyspam, &[]);
-    terminal.until("Invoice for May").until("Without BAYES_99");
+    terminal.until("Invoice for May").until("[r] release it");
     terminal
         .press("\r\r")
-        .until("no matched text to show")
+        .until("own filter had learnt")
         .press("\r")
         .until("[Headers]")
         .until("X-Spam-Status");

@@ -13,6 +13,7 @@ use std::{
 pub struct Terminal {
     pub child: Box<dyn Child + Send + Sync>,
     parser: vt100::Parser,
+    seen: Vec<u8>,
     output: Receiver<Vec<u8>>,
     keyboard: Box<dyn Write + Send>,
     _master: Box<dyn MasterPty + Send>,
@@ -57,6 +58,7 @@ impl Terminal {
         Self {
             child,
             parser: vt100::Parser::new(30, 100, 0),
+            seen: Vec::new(),
             output,
             keyboard,
             _master: pair.master,
@@ -65,6 +67,16 @@ impl Terminal {
 
     pub fn screen(&self) -> &vt100::Screen {
         self.parser.screen()
+    }
+
+    /// All that it has been seen to print, with the escapes.
+    pub fn everything(&self) -> String {
+        String::from_utf8_lossy(&self.seen).into()
+    }
+
+    fn take_in(&mut self, bytes: &[u8]) {
+        self.parser.process(bytes);
+        self.seen.extend(bytes);
     }
 
     pub fn press(&mut self, keys: &str) -> &mut Self {
@@ -79,7 +91,7 @@ impl Terminal {
     fn wait(&mut self, text: &str, part: impl Fn(&vt100::Screen) -> String) -> &mut Self {
         while !part(self.screen()).contains(text) {
             let bytes = self.output.recv_timeout(Duration::from_secs(60));
-            self.parser.process(&bytes.unwrap_or_else(|_| {
+            self.take_in(&bytes.unwrap_or_else(|_| {
                 panic!("never saw {text:?} on:\n{}", self.screen().contents())
             }));
         }
@@ -112,7 +124,7 @@ impl Terminal {
     /// Waits for the end, which must leave the terminal as it was found.
     pub fn finish(&mut self) -> u32 {
         while let Ok(bytes) = self.output.recv_timeout(Duration::from_secs(60)) {
-            self.parser.process(&bytes);
+            self.take_in(&bytes);
         }
         let screen = self.screen();
         assert!(

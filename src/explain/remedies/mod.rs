@@ -7,7 +7,7 @@ pub use crate::bounce::{Actor, Remedy};
 use super::{
     Explanation,
     catalog::RuleKind,
-    page::{Line, Page, Tone},
+    page::{Fold, Line, Page, Tone},
     requirements::{self, Status, fill},
     summary::{
         Summary,
@@ -36,6 +36,8 @@ struct Data {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Steps {
+    release: String,
+    release_unproven: String,
     keep: String,
     keep_unproven: String,
     mailbox: String,
@@ -58,6 +60,31 @@ struct Phrases {
     postmaster: Vec<String>,
     rescue: Vec<String>,
     danger: Vec<String>,
+}
+
+/// What the remedies come to, for the reader.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Course {
+    Beware,
+    Report,
+    /// It is in Junk, and too doubtful to release.
+    Wait,
+    Release {
+        is_proven: bool,
+    },
+    /// The first remedy says it.
+    Advise,
+}
+
+/// The step for someone who can act on the message here and now, where the first remedy may be another's.
+pub(super) fn step_for(course: Course, message: &Message) -> Option<String> {
+    let template = match course {
+        Course::Report => &DATA.steps.report,
+        Course::Release { is_proven: true } => &DATA.steps.release,
+        Course::Release { is_proven: false } => &DATA.steps.release_unproven,
+        Course::Beware | Course::Wait | Course::Advise => return None,
+    };
+    Some(fill(template, message))
 }
 
 /// Empty only for a whole message that nobody holds anything against.
@@ -84,7 +111,7 @@ fn of_bounce(bounce: &Bounce, message: &Message) -> Vec<Remedy> {
 }
 
 /// The reader's safety comes first, then the gateway's cause, then the published rules, then our view.
-pub(super) fn choose(explanation: &Explanation, summary: &Summary) -> Vec<Remedy> {
+pub(super) fn choose(explanation: &Explanation, summary: &Summary) -> (Course, Vec<Remedy>) {
     let (message, steps) = (&explanation.message, &DATA.steps);
     let view = summary.view.as_ref();
     let opinion = view.map(|view| view.opinion);
@@ -102,7 +129,7 @@ pub(super) fn choose(explanation: &Explanation, summary: &Summary) -> Vec<Remedy
         let warning = alarm.or(warning(theirs));
         plan.advise(warning.unwrap_or(&steps.danger), false);
         plan.add(Actor::You, &steps.verify);
-        return plan.remedies;
+        return (Course::Beware, plan.remedies);
     }
     // Only a clear view of our own outweighs the gateway's warning.
     let is_warned =
@@ -162,7 +189,20 @@ pub(super) fn choose(explanation: &Explanation, summary: &Summary) -> Vec<Remedy
     if !explanation.is_rerun() {
         plan.add(Actor::You, &steps.whole);
     }
-    plan.remedies
+    let course = match (may_rescue, explanation.in_junk) {
+        _ if is_spam => Course::Report,
+        (true, true) => Course::Release {
+            is_proven: !is_unproven(explanation),
+        },
+        (false, true) => Course::Wait,
+        (_, false) => Course::Advise,
+    };
+    (course, plan.remedies)
+}
+
+fn is_unproven(explanation: &Explanation) -> bool {
+    Authentication::of(&explanation.message, explanation.is_rerun())
+        .is_some_and(|found| found.from != FromDomain::Proven)
 }
 
 fn warning<'c>(causes: &'c [Cause]) -> Option<&'c str> {
@@ -256,9 +296,7 @@ impl<'m> Plan<'m> {
             return self.add(Actor::You, &steps.mailbox);
         }
         let own = facts::operator(message).map(|(_, provider)| &provider.steps);
-        let is_unproven = Authentication::of(message, explanation.is_rerun())
-            .is_some_and(|found| found.from != FromDomain::Proven);
-        let keep = match is_unproven {
+        let keep = match is_unproven(explanation) {
             true => &steps.keep_unproven,
             false => own.and_then(|it| it.keep.as_ref()).unwrap_or(&steps.keep),
         };
@@ -317,13 +355,27 @@ impl<'m> Plan<'m> {
 
 pub fn add_section(remedies: &[Remedy], page: &mut Page) {
     const LABEL: usize = 12;
-    if !remedies.is_empty() {
-        page.heading("What to do");
+    if remedies.is_empty() {
+        return;
     }
-    for Remedy { actor, step } in remedies {
-        let line = Line::new(Tone::Accent, format!("  {:<LABEL$}", actor.title()));
-        page.add(line.and(Tone::Plain, step), LABEL + 2);
-    }
+    let actors = [
+        (Actor::You, "you"),
+        (Actor::Sender, "the sender"),
+        (Actor::Postmaster, "the postmaster"),
+    ];
+    let named = actors
+        .iter()
+        .filter(|(actor, _)| remedies.iter().any(|it| it.actor == *actor));
+    let gist = format!(
+        "for {}",
+        text::join(&Vec::from_iter(named.map(|(_, name)| name)))
+    );
+    page.section(Fold::Steps, "What to do", &gist, |page| {
+        for Remedy { actor, step } in remedies {
+            let line = Line::new(Tone::Accent, format!("  {:<LABEL$}", actor.title()));
+            page.add(line.and(Tone::Plain, step), LABEL + 2);
+        }
+    });
 }
 
 impl Actor {

@@ -3,7 +3,7 @@
 mod findings;
 mod wording;
 
-pub use wording::{add_section, fill, sentence};
+pub use wording::{add_section, breach, capitalised, fill, sentence};
 
 use super::{
     Explanation,

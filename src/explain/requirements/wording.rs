@@ -2,7 +2,7 @@
 
 use super::{Name, Requirement, Status};
 use crate::{
-    explain::page::{Line, Page, Tone},
+    explain::page::{Fold, Line, Page, Tone},
     message::Message,
     text,
 };
@@ -139,35 +139,68 @@ pub fn sentence(all: &[Requirement], is_held: bool) -> Option<String> {
     })
 }
 
+/// The gravest rule that it broke when it arrived, for the answer. As in [`sentence`], it is not given as the cause.
+pub fn breach(all: &[Requirement], is_held: bool) -> Option<String> {
+    let is_broken = |it: &&Requirement| {
+        it.status == Status::Failed
+            && !it.is_newer
+            && !it.providers.is_empty()
+            && (it.is_receivers || is_held)
+    };
+    let broken = all.iter().filter(is_broken);
+    let worst = broken.min_by_key(|it| (it.is_for_bulk, !it.name.is_authentication()))?;
+    let who = match worst.providers.first().filter(|_| worst.is_receivers) {
+        Some(provider) => format!("{provider}'s rule"),
+        None => "the large providers' rule".into(),
+    };
+    let whom = if worst.is_for_bulk {
+        "bulk senders, if this is one"
+    } else {
+        "senders"
+    };
+    Some(format!("It breaks {who} for {whom}: {}.", worst.brief?))
+}
+
 pub fn add_section(all: &[Requirement], page: &mut Page) {
     const TITLE: usize = 13;
     if !(all.iter()).any(|it| matches!(it.status, Status::Met | Status::Failed)) {
         return;
     }
-    page.heading("Published rules for senders");
-    for it in all {
-        let (tone, sign) = match it.status {
-            Status::Met => (Tone::Wanted, '✓'),
-            Status::Failed => (Tone::Spam, '✗'),
-            Status::Unknown => (Tone::Unsure, '?'),
-            Status::NotApplicable => (Tone::Dim, '-'),
-        };
-        let line = Line::new(tone, format!("  {sign} {:<TITLE$}", it.name.title()))
-            .and(tone, format!("{}. ", capitalised(it.status.word())));
-        let line = match (it.status, it.is_newer) {
-            (Status::Failed, is_newer) => {
-                let when = if is_newer {
-                    ", which is newer than the message"
-                } else {
-                    ""
+    let failed = all.iter().filter(|it| it.status == Status::Failed);
+    let gist = match failed.count() {
+        0 => "none is seen to be broken".into(),
+        count => format!("{count} broken"),
+    };
+    page.section(
+        Fold::Requirements,
+        "Published rules for senders",
+        &gist,
+        |page| {
+            for it in all {
+                let (tone, sign) = match it.status {
+                    Status::Met => (Tone::Wanted, '✓'),
+                    Status::Failed => (Tone::Spam, '✗'),
+                    Status::Unknown => (Tone::Unsure, '?'),
+                    Status::NotApplicable => (Tone::Dim, '-'),
                 };
-                line.and(
-                    Tone::Plain,
-                    format!("{} That breaks {}{when}.", it.evidence, it.rule),
-                )
+                let line = Line::new(tone, format!("  {sign} {:<TITLE$}", it.name.title()))
+                    .and(tone, format!("{}. ", capitalised(it.status.word())));
+                let line = match (it.status, it.is_newer) {
+                    (Status::Failed, is_newer) => {
+                        let when = if is_newer {
+                            ", which is newer than the message"
+                        } else {
+                            ""
+                        };
+                        line.and(
+                            Tone::Plain,
+                            format!("{} That breaks {}{when}.", it.evidence, it.rule),
+                        )
+                    }
+                    _ => line.and(Tone::Dim, &it.evidence),
+                };
+                page.add(line, TITLE + 4);
             }
-            _ => line.and(Tone::Dim, &it.evidence),
-        };
-        page.add(line, TITLE + 4);
-    }
+        },
+    );
 }

@@ -1,6 +1,7 @@
 //! The few sentences that open every explanation: what the gateway said and why, our own view, and
 //! what to do. Each part is chosen as a value, and only `wording` and `setting` make sentences of them.
 
+mod answer;
 pub(super) mod cause;
 pub(super) mod facts;
 pub(super) mod filter;
@@ -13,9 +14,11 @@ mod wording;
 #[cfg(test)]
 mod tests;
 
+pub use answer::answer;
+
 use super::{
     Explanation,
-    remedies::{self, Remedy},
+    remedies::{self, Course, Remedy},
     requirements::{self, Requirement},
 };
 use crate::message::{Needs, without_tags};
@@ -46,6 +49,7 @@ pub(super) struct Summary<'e> {
     pub requirements: Vec<Requirement>,
     /// The first is the summary's next step.
     pub remedies: Vec<Remedy>,
+    course: Course,
 }
 
 /// A spam tag in the subject, which no believed verdict bears out.
@@ -73,10 +77,11 @@ impl<'e> Summary<'e> {
             view: explanation.is_rerun().then(|| View::of(explanation)),
             requirements: requirements::of(explanation),
             remedies: Vec::new(),
+            course: Course::Advise,
             filters,
             doubted,
         };
-        summary.remedies = remedies::choose(explanation, &summary);
+        (summary.course, summary.remedies) = remedies::choose(explanation, &summary);
         summary
     }
 

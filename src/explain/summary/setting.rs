@@ -72,26 +72,19 @@ fn each_verdict(fragment: &Fragment, filters: &[&Filter]) -> Vec<String> {
     all
 }
 
-/// The question is about the enclosed message, unless the outer one is itself suspect: then what
-/// its sender put inside must not speak for it.
-pub fn of_carrier(outer: &Explanation, summary: &Summary) -> Vec<String> {
+/// The enclosed message that a question would be about, and words to follow "This". A filter's wrapper is none.
+pub fn carried(outer: &Explanation) -> Option<(&Enclosed, String)> {
     let is_marked = |enclosed: &&Enclosed| {
         (enclosed.explanation.gateway()).is_some_and(|verdict| verdict.spam == Some(true))
     };
     let marked = outer.enclosed.iter().find(is_marked);
-    let mut own = wording::sentences(summary);
-    let Some(Enclosed { kind, explanation }) = marked.or(outer.enclosed.first()) else {
-        return own;
-    };
+    let enclosed @ Enclosed { kind, explanation } = marked.or(outer.enclosed.first())?;
     let subject = match explanation.message.subject() {
         "" => String::new(),
         subject => format!(", \"{}\"", name(&text::clean(subject))),
     };
     let carried = match (kind, outer.enclosed.len()) {
-        (Enclosure::Wrapped, _) => {
-            own.push("SpamAssassin wrapped the message in its report; the original, with its route, is enclosed.".into());
-            return own;
-        }
+        (Enclosure::Wrapped, _) => return None,
         (Enclosure::Notice, _) => format!("is amavisd's notice on another message{subject}"),
         (Enclosure::Feedback(kind), _) => {
             format!("is {} about the enclosed message{subject}", feedback(kind))
@@ -102,10 +95,26 @@ pub fn of_carrier(outer: &Explanation, summary: &Summary) -> Vec<String> {
             format!("carries {count} attached messages, such as this one{subject}")
         }
     };
-    let is_suspect =
-        outer.in_junk || outer.local.is_spam() || summary.filters.iter().any(Filter::is_marked);
-    // A digest is no question about one of its messages.
-    if is_suspect || outer.message.list_id().is_some() {
+    Some((enclosed, carried))
+}
+
+/// What a suspect sender put inside must not speak for them, and a digest is no question about one of its messages.
+pub fn speaks_for_itself(outer: &Explanation, summary: &Summary) -> bool {
+    outer.in_junk
+        || outer.local.is_spam()
+        || summary.filters.iter().any(Filter::is_marked)
+        || outer.message.list_id().is_some()
+}
+
+pub fn of_carrier(outer: &Explanation, summary: &Summary) -> Vec<String> {
+    let mut own = wording::sentences(summary);
+    let Some((Enclosed { explanation, .. }, carried)) = carried(outer) else {
+        if !outer.enclosed.is_empty() {
+            own.push("SpamAssassin wrapped the message in its report; the original, with its route, is enclosed.".into());
+        }
+        return own;
+    };
+    if speaks_for_itself(outer, summary) {
         own.push(format!(
             "It {carried}, which is explained apart and does not speak for it."
         ));

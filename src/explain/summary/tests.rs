@@ -24,7 +24,7 @@ fn with_engine<T>(run: impl FnOnce(&Engine) -> T) -> T {
 fn gateways_part(explanation: &Explanation) -> String {
     let mut parts = Summary::of(explanation);
     parts.view = None;
-    parts.remedies = crate::explain::remedies::choose(explanation, &parts);
+    (parts.course, parts.remedies) = crate::explain::remedies::choose(explanation, &parts);
     super::wording::sentences(&parts).join(" ")
 }
 

@@ -245,7 +245,7 @@ fn flag(is_raised: bool) -> String {
     .into()
 }
 
-fn subject_tag(tag: &SubjectTag) -> String {
+pub fn subject_tag(tag: &SubjectTag) -> String {
     let origin = match tag.is_inherited {
         true => " from an earlier message",
         false => "",
@@ -323,13 +323,17 @@ fn authentication(found: &Authentication) -> String {
     format!("{source} {}.", parts.join("; "))
 }
 
-pub fn our_view(view: &View, summary: &Summary) -> Vec<String> {
-    let figure = match view.figure {
+pub fn our_figure(view: &View) -> String {
+    match view.figure {
         view::Figure::Probability(value) => format!("{} likely to be spam", percent(value)),
         view::Figure::Points { total, threshold } => {
             format!("score {}; spam from {}", points(total), points(threshold))
         }
-    };
+    }
+}
+
+pub fn our_view(view: &View, summary: &Summary) -> Vec<String> {
+    let figure = our_figure(view);
     let opinion = match view.opinion {
         Opinion::NothingFound => {
             return vec!["Our own check finds nothing for or against it.".into()];
@@ -372,7 +376,7 @@ fn clauses(causes: &[Cause]) -> Vec<String> {
 }
 
 /// The first sentence of a rule's meaning, fit to stand inside another.
-fn clause(cause: &Cause) -> String {
+pub fn clause(cause: &Cause) -> String {
     /// Names that look like ordinary words at the start of a sentence.
     const NAMES: &str = "Barracuda Cyrillic Declude Fastmail Gmail Google Kaspersky Mailspike \
         Microsoft Monkeys Osirusoft Pyzor Razor Retarus Rspamd Sophos Spamhaus Validity Virusfree Yahoo";

@@ -2,7 +2,7 @@
 
 use super::*;
 
-fn opened(text: &str) -> Screen {
+pub fn opened(text: &str) -> Screen {
     let (workspace, folder) = crate::setup::demo::workspace().unwrap();
     let path = folder.path().join("paste.eml");
     std::fs::write(&path, text).unwrap();

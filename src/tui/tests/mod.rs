@@ -1,5 +1,6 @@
 //! The whole screen on the demo mailbox, with the real worker behind it.
 
+mod answer;
 mod files;
 mod list;
 mod reports;
@@ -229,7 +230,7 @@ fn empty_folders_and_tiny_windows_look_intended() {
 #[test]
 fn no_window_size_or_key_panics() {
     let mut screen = Screen::new(80, 24);
-    let keys: Vec<_> = "j k G g tab enter esc space z ? / o a n + - pagedown J 3 4 x é e E O"
+    let keys: Vec<_> = "j k G g tab enter esc space z ? / o a n + - pagedown J 3 4 x é e E O F N y"
         .split(' ')
         .collect();
     let mut random = fastrand::Rng::with_seed(7);

@@ -1,8 +1,9 @@
 //! Carrying out an action or a choice, whichever key or click it came from.
 
-use super::{compare, mail, pickers, relay, report, rescue, rules, sieve};
+use super::{compare, keep, mail, pickers, relay, report, rescue, rules, sieve};
 use crate::{
     actions::MailAction,
+    explain::page::Folding,
     report::Kind,
     tui::{
         actions::Action,
@@ -54,6 +55,15 @@ pub fn run(app: &mut App, action: Action) {
         Action::SelectAll if app.list.selected_count() > 0 => app.list.select_none(),
         Action::SelectAll => app.list.select_from(0),
         Action::SelectRest => app.list.select_from(app.list.cursor),
+        Action::Filter if app.focus == Pane::Detail => run(app, Action::Search),
+        Action::Search if app.detail.id.is_none() => {}
+        Action::Search => {
+            app.focus = Pane::Detail;
+            app.detail.find("");
+            app.popup = Some(Popup::Search(String::new()));
+        }
+        Action::Copy => keep::copy(app),
+        Action::Save => keep::ask_what_to_save(app),
         Action::Filter => {
             let query = app.list.query().to_owned();
             app.focus = Pane::List;
@@ -64,6 +74,12 @@ pub fn run(app: &mut App, action: Action) {
             });
         }
         Action::Sort => app.popup = Some(pickers::order(app.list.order())),
+        Action::Unfold
+            if app.focus == Pane::Detail && matches!(app.detail.tab, Tab::Why | Tab::Headers) =>
+        {
+            app.detail.folding = Folding::all(!app.detail.folding.is_all_open);
+            app.detail.point_at(app.detail.cursor);
+        }
         Action::Unfold if app.list.toggle_campaign() => {}
         Action::Unfold => app.say("This message is not part of a folded campaign."),
         Action::Folding if app.list.toggle_folding() => {
@@ -89,7 +105,9 @@ pub fn run(app: &mut App, action: Action) {
         }),
         Action::SaveWeights => rules::save_weights(app),
         Action::Profile => app.popup = Some(pickers::profile(app)),
-        Action::NextMark => rules::go_to_evidence(app, 1),
+        Action::NextMark if app.detail.search.is_none() => rules::go_to_evidence(app, 1),
+        Action::NextMark | Action::NextMatch => app.detail.go_to_match(1),
+        Action::PreviousMatch => app.detail.go_to_match(-1),
         Action::Enclosed => match app.detail.messages().len() {
             0 | 1 => app.say("This message encloses no other."),
             count => app.detail.show_enclosed((app.detail.enclosed + 1) % count),
@@ -140,6 +158,7 @@ fn open(app: &mut App) {
 
 fn back(app: &mut App) {
     match app.focus {
+        _ if app.detail.search.is_some() => app.detail.find(""),
         Pane::Detail if app.detail.evidence.is_some() => app.detail.show_tab(Tab::Why),
         _ if app.detail.enclosed > 0 => app.detail.show_enclosed(0),
         Pane::Detail => {
@@ -189,6 +208,7 @@ pub fn run_in_overview(app: &mut App, action: Action) {
 pub fn choose(app: &mut App, choice: Choice) {
     match choice {
         Choice::Run(action) => run(app, action),
+        Choice::Save(format) => keep::save(app, format),
         Choice::Sort(order) => app.list.set_order(order),
         Choice::OpenFolder(name) => app.requests.push(Request::Open(Some(name))),
         Choice::OpenAccount(account) if app.accounts.contains(&(account.clone(), true)) => {

@@ -40,9 +40,12 @@ fn press_in(app: &mut App, mut popup: Popup, key: KeyEvent) {
     if key.code == KeyCode::Esc
         || (key.code, key.modifiers) == (KeyCode::Char('c'), KeyModifiers::CONTROL)
     {
-        if let Popup::Filter { before, .. } = popup {
-            app.list
-                .set_filter(Filter::parse(&before).unwrap_or_default());
+        match popup {
+            Popup::Filter { before, .. } => {
+                (app.list).set_filter(Filter::parse(&before).unwrap_or_default())
+            }
+            Popup::Search(_) => app.detail.find(""),
+            _ => {}
         }
         return;
     }
@@ -70,7 +73,7 @@ fn press_in(app: &mut App, mut popup: Popup, key: KeyEvent) {
         (Popup::Report(preview), _) => preview.press(key, view::dialog_room(app.size)),
         (Popup::Sheet(_), KeyCode::Enter | KeyCode::Char('q')) => return,
         (Popup::Sheet(sheet), code) => sheet.press(code, view::dialog_room(app.size)),
-        (Popup::Filter { fault: None, .. }, KeyCode::Enter) => return,
+        (Popup::Filter { fault: None, .. } | Popup::Search(_), KeyCode::Enter) => return,
         (
             Popup::Password {
                 name,
@@ -97,6 +100,7 @@ fn input_changed(app: &mut App) {
     match &mut app.popup {
         Some(Popup::Picker(picker)) => picker.cursor = 0,
         Some(Popup::Report(preview)) => preview.refresh(),
+        Some(Popup::Search(query)) => app.detail.find(query),
         Some(Popup::Filter { query, fault, .. }) => {
             *fault = Filter::parse(query)
                 .map(|filter| app.list.set_filter(filter))

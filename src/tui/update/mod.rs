@@ -2,6 +2,7 @@
 
 mod commands;
 mod compare;
+mod keep;
 mod keyboard;
 mod mail;
 mod mouse;

@@ -1,6 +1,7 @@
 //! What clicks and the wheel do.
 
 use super::{commands, keyboard, rules};
+use crate::explain::page::Target;
 use crate::tui::{actions::Action, layout::Pane, list::Shape, popup::Popup, state::App, view};
 use crossterm::event::{KeyCode, MouseButton, MouseEvent, MouseEventKind};
 use ratatui::layout::Position;
@@ -86,12 +87,14 @@ fn click(app: &mut App, at: Position) {
         }
     } else if areas.page.contains(at) {
         let line = app.detail.scroll + usize::from(at.y - areas.page.y);
-        let column = usize::from(at.x - areas.page.x).saturating_sub(1);
-        let item = (app.detail.page.items.iter())
-            .find(|item| item.lines.contains(&line) && item.columns.contains(&column));
+        let item = (app.detail.page.items.iter()).find(|item| item.lines.contains(&line));
         app.focus = Pane::Detail;
         match item.map(|item| item.target) {
             Some(target) if app.detail.cursor == Some(target) => rules::open_item(app),
+            fold @ Some(Target::Fold(_)) => {
+                app.detail.point_at(fold);
+                rules::open_item(app);
+            }
             target => app.detail.point_at(target),
         }
     }

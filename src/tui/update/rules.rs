@@ -17,6 +17,10 @@ pub fn open_item(app: &mut App) {
     else {
         return go_to_evidence(app, 1);
     };
+    if let Target::Fold(fold) = target {
+        app.detail.folding.toggle(fold);
+        return app.detail.point_at(Some(target));
+    }
     if let Some(name) = probe::folded_rule(&explanation, target) {
         app.say(format!(
             "Press {} again to see it in the message.",

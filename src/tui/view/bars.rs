@@ -151,10 +151,11 @@ pub fn tab_strip(app: &App) -> Strip<Tab> {
         };
         strip.add(piece, tab);
     }
-    strip.line.push(
-        rule.0,
-        &rule.1.repeat(width.saturating_sub(strip.line.width())),
-    );
+    let tally =
+        (app.detail.search.as_ref()).map_or(String::new(), |it| format!(" {} ", it.tally()));
+    let rest = width.saturating_sub(strip.line.width() + text::width(&tally));
+    strip.line.push(rule.0, &rule.1.repeat(rest));
+    strip.line.push(Tone::Unsure, &tally);
     strip
 }
 
@@ -223,6 +224,18 @@ fn offers(app: &App) -> Vec<(Action, &'static str)> {
                 .chain(rest)
                 .collect();
         }
+        _ if app.detail.search.is_some() => {
+            let next = if app.context() == Context::Rules {
+                NextMatch
+            } else {
+                NextMark
+            };
+            vec![(next, "next match"), (PreviousMatch, "previous")]
+        }
+        (_, Some(Target::Fold(fold))) => match app.detail.folding.is_open(fold) {
+            true => vec![(Open, "close"), (Unfold, "all")],
+            false => vec![(Open, "open"), (Unfold, "all")],
+        },
         (Context::Rules, Some(Target::Local(_))) => vec![
             (Open, "evidence"),
             (ToggleRule, "on/off"),
@@ -238,6 +251,10 @@ fn offers(app: &App) -> Vec<(Action, &'static str)> {
         {
             labelled(&[NextMark])
         }
+        _ if app.detail.tab == Tab::Headers => match app.detail.folding.is_all_open {
+            true => vec![(Unfold, "fold")],
+            false => vec![(Unfold, "unfold")],
+        },
         _ => Vec::new(),
     };
     let save = if app.trial.is_empty() {
@@ -250,8 +267,9 @@ fn offers(app: &App) -> Vec<(Action, &'static str)> {
         save,
         enclosed,
         labelled(&[Back, NextTab]),
+        vec![(Filter, "search")],
         labelled(on_mail),
-        labelled(&[NextMessage, Zoom, Quit]),
+        labelled(&[Copy, Save, NextMessage, Zoom, Quit]),
     ]
     .concat()
 }
@@ -283,27 +301,29 @@ pub fn key_strip(app: &App) -> Strip<Action> {
     strip
 }
 
-/// The keys or the filter being typed, and any notice above. Returns where the caret belongs.
+/// The keys, or the filter or search being typed, and any notice above. Returns where the caret belongs.
 pub fn draw_foot(app: &App, canvas: &mut Canvas) -> Option<Position> {
     const FILTER_HINT: &str = "words  from:  subject:  rule:  is:wanted  score>5  gateway>5  -not";
     let area = app.areas.keys;
     canvas.clear(area, Tone::Bar);
-    let Some(Popup::Filter { query, fault, .. }) = &app.popup else {
-        canvas.line(area, 0, &key_strip(app).line);
-        match &app.notice {
-            Some(Notice::Said(text)) => draw_notice(canvas, area, Tone::Bar, text),
-            Some(Notice::Failed(text)) => draw_notice(canvas, area, Tone::Error, text),
-            Some(Notice::Sending) => draw_notice(canvas, area, Tone::Bar, "Sending…"),
-            None => {}
+    let query = match &app.popup {
+        Some(Popup::Search(query)) => query,
+        Some(Popup::Filter { query, fault, .. }) => {
+            let hint = fault.as_deref().unwrap_or(FILTER_HINT);
+            draw_notice(canvas, area, Tone::Bar, hint);
+            query
         }
-        return None;
+        _ => {
+            canvas.line(area, 0, &key_strip(app).line);
+            match &app.notice {
+                Some(Notice::Said(text)) => draw_notice(canvas, area, Tone::Bar, text),
+                Some(Notice::Failed(text)) => draw_notice(canvas, area, Tone::Error, text),
+                Some(Notice::Sending) => draw_notice(canvas, area, Tone::Bar, "Sending…"),
+                None => {}
+            }
+            return None;
+        }
     };
-    draw_notice(
-        canvas,
-        area,
-        Tone::Bar,
-        fault.as_deref().unwrap_or(FILTER_HINT),
-    );
     let tail =
         &query[query.ceil_char_boundary(query.len().saturating_sub(usize::from(area.width) - 6))..];
     let line = Line::new(Tone::Accent, " / ").and(Tone::Plain, tail);

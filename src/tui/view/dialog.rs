@@ -119,7 +119,7 @@ pub fn dialog(app: &App) -> Option<Dialog> {
     let (width, height) = dialog_room(app.size);
     let mut dialog = Dialog::default();
     match app.popup.as_ref()? {
-        Popup::Filter { .. } => return None,
+        Popup::Filter { .. } | Popup::Search(_) => return None,
         Popup::Picker(picker) => {
             dialog.title = picker.title.into();
             dialog.add_picker(picker, width, height);

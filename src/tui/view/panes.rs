@@ -124,8 +124,7 @@ pub fn draw_detail(app: &App, canvas: &mut Canvas) {
     }
     if let Some(item) = detail.item().filter(|_| app.focus == Pane::Detail) {
         let block = Rect {
-            x: area.x + item.columns.start as u16,
-            width: item.columns.len() as u16 + 1,
+            width: detail.page.width as u16 + 1,
             ..area
         };
         for (line, row) in item

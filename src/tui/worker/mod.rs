@@ -5,9 +5,11 @@ mod backlog;
 mod folder;
 mod protocol;
 mod report;
+mod save;
 mod scoring;
 
 pub use protocol::{Connection, Event, Outgoing, Purpose, ReportEvent, ReportRequest, Request};
+pub use save::Format;
 
 use crate::{
     actions::{ActionResult, MailAction, Selection},
@@ -159,6 +161,10 @@ impl Worker {
                 }
             }
             Request::UpdateSieve => update_sieve(workspace.clone(), &folder.session, events),
+            Request::Save(explanation, format) => {
+                let path = save::save(workspace, &explanation, format)?;
+                events.send(Event::Said(format!("Saved as {}", path.display())))
+            }
             Request::Released => {
                 let rules = folder.session.store.released_rules(&folder.session.key)?;
                 events.send(Event::Released(rules))

@@ -38,6 +38,7 @@ pub enum Request {
     Undo,
     /// With the password for sending, if that was typed.
     Report(ReportRequest, Option<Secret>),
+    Save(Arc<Explanation>, super::Format),
     /// The gateway rules that hit released mail.
     Released,
     SetReviewStyle(ReviewStyle),

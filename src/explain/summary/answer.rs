@@ -1,0 +1,256 @@
+//! Picks the answer out of the summary's parts.
+
+use super::{
+    Summary,
+    cause::Cause,
+    filter::{Basis, Filter},
+    provider::Receiver,
+    setting,
+    view::{Opinion, View},
+    wording::{self, name},
+};
+use crate::{
+    explain::{
+        Explanation,
+        answer::{Answer, MOST_REASONS, Offer, Reason, Side},
+        page::Tone,
+        remedies::{self, Actor, Course},
+        requirements,
+    },
+    history::Standing,
+    score::Hit,
+    text,
+};
+
+pub fn answer(explanation: &Explanation) -> Answer {
+    let summary = Summary::of(explanation);
+    if let Some((enclosed, carried)) = setting::carried(explanation)
+        && !setting::speaks_for_itself(explanation, &summary)
+    {
+        return Answer {
+            about: Some(format!("This {carried}. On that one:")),
+            offers: vec![Offer::OpenEnclosed],
+            ..Answer::of(&enclosed.explanation)
+        };
+    }
+    let (step, offers) = next_step(explanation, &summary);
+    let Some(view) = &summary.view else {
+        return Answer {
+            step,
+            ..of_fragment(explanation, &summary)
+        };
+    };
+    let (tone, verdict) = verdict(view, summary.course);
+    let mut reasons = gateways_reasons(&summary);
+    let is_shared = !reasons.is_empty();
+    if !is_shared && view.opinion != Opinion::Spam {
+        reasons.extend(clue(explanation, &summary).map(|text| Reason {
+            side: Side::Against,
+            text,
+        }));
+    }
+    let ours = our_reasons(explanation, view, MOST_REASONS - reasons.len());
+    reasons.extend(ours.map(|(side, cause)| Reason {
+        side,
+        text: match is_shared {
+            true => format!("whyspam: {}.", wording::clause(&cause)),
+            false => requirements::capitalised(&wording::clause(&cause)) + ".",
+        },
+    }));
+    Answer {
+        about: None,
+        tone,
+        verdict,
+        fate: fate(&summary),
+        reasons,
+        step,
+        offers,
+    }
+}
+
+fn verdict(view: &View, course: Course) -> (Tone, String) {
+    let (tone, words) = match view.opinion {
+        Opinion::Spam if course == Course::Beware => (Tone::Spam, "It looks dangerous to whyspam"),
+        _ if course == Course::Beware => {
+            return (Tone::Spam, "A filter calls it dangerous.".into());
+        }
+        Opinion::Spam => (Tone::Spam, "It looks like spam to whyspam"),
+        Opinion::Either => (Tone::Unsure, "whyspam cannot tell whether it is spam"),
+        Opinion::Wanted => (Tone::Wanted, "It looks wanted to whyspam"),
+        Opinion::LittleAgainst => (Tone::Wanted, "whyspam finds too little to call it spam"),
+        Opinion::NothingFound => {
+            return (Tone::Dim, "whyspam finds nothing for or against it.".into());
+        }
+    };
+    (tone, format!("{words} ({}).", wording::our_figure(view)))
+}
+
+fn fate(summary: &Summary) -> Option<String> {
+    if let Some(lead) = summary.lead() {
+        let is_mute = lead.is_marked() && lead.reasons.is_none() && !lead.is_overruled;
+        let silence = if is_mute { " It does not say why." } else { "" };
+        return Some(wording::opening(lead, summary.in_junk) + silence);
+    }
+    if let Some(doubted) = summary.doubted.as_ref().filter(|it| it.is_marked()) {
+        let title = name(&doubted.verdict.title);
+        return Some(format!(
+            "{title} marked it as spam, but that may have been on the sender's side."
+        ));
+    }
+    let silence = summary
+        .silence
+        .as_ref()
+        .filter(|_| !summary.lacks_transport_headers)?;
+    let is_unread =
+        silence.has_unread_headers || !silence.mute_filters.is_empty() || summary.doubted.is_some();
+    let who = match silence.receiver {
+        Receiver::Provider(provider) => provider,
+        _ => "the receiving server",
+    };
+    let which = if is_unread {
+        " that whyspam can rely on"
+    } else {
+        ""
+    };
+    Some(match summary.in_junk {
+        true => format!("It is in Junk, but {who} left no reason{which}."),
+        false => requirements::capitalised(&format!("{who} left no verdict{which}.")),
+    })
+}
+
+fn gateways_reasons(summary: &Summary) -> Vec<Reason> {
+    let Some(Filter {
+        verdict,
+        reasons: Some(reasons),
+        ..
+    }) = summary.accuser()
+    else {
+        return Vec::new();
+    };
+    let hedge = match reasons.basis {
+        Basis::Printed | Basis::Stated => "",
+        Basis::Usual => ", probably",
+        Basis::Partial => ", in part",
+        Basis::Possible => ", perhaps",
+    };
+    let reason = |cause, remark| Reason {
+        side: Side::Against,
+        text: format!(
+            "{}{hedge}: {}.{remark}",
+            name(&verdict.title),
+            wording::clause(cause)
+        ),
+    };
+    let is_alone = summary.filters.iter().filter(|it| it.is_marked()).count() == 1;
+    match (&reasons.main[..], &reasons.decisive[..]) {
+        ([first, ..], [only]) if first.name == *only && is_alone && hedge.is_empty() => {
+            vec![reason(first, " That tipped it over the limit.")]
+        }
+        (main, _) => (main.iter().take(MOST_REASONS - 1))
+            .map(|cause| reason(cause, ""))
+            .collect(),
+    }
+}
+
+/// What may have set a silent provider against it.
+fn clue(explanation: &Explanation, summary: &Summary) -> Option<String> {
+    let history = explanation.history.get().filter(|it| it.delivered > 0);
+    let is_unusual =
+        history.is_some_and(|it| !it.differences.is_empty() || it.standing == Standing::Doubted);
+    (summary.subject_tag.as_ref().map(wording::subject_tag))
+        .or_else(|| summary.history.clone().filter(|_| is_unusual))
+        .or_else(|| requirements::breach(&summary.requirements, summary.is_held()))
+}
+
+/// The weightiest rules that bear our opinion out. Where it is in doubt, both sides are heard.
+fn our_reasons<'e>(
+    explanation: &'e Explanation,
+    view: &View,
+    most: usize,
+) -> impl Iterator<Item = (Side, Cause<'e>)> {
+    let heaviest = |sign: f64, most: usize| {
+        let mut hits: Vec<&Hit> = explanation
+            .local
+            .hits
+            .iter()
+            .filter(|hit| hit.weight * sign >= 0.5)
+            .collect();
+        let rank = |hit: &Hit| hit.rule.prominence(hit.weight);
+        hits.sort_by(|a, b| rank(b).total_cmp(&rank(a)));
+        hits.truncate(most);
+        hits
+    };
+    let most_for = match view.opinion {
+        Opinion::Wanted => most,
+        Opinion::Spam | Opinion::NothingFound => 0,
+        Opinion::Either | Opinion::LittleAgainst => usize::from(most > 1),
+    };
+    let in_favour = heaviest(-1.0, most_for);
+    let most_against = if view.opinion == Opinion::Wanted {
+        0
+    } else {
+        most - in_favour.len()
+    };
+    heaviest(1.0, most_against)
+        .into_iter()
+        .chain(in_favour)
+        .map(|hit| {
+            let side = if hit.weight > 0.0 {
+                Side::Against
+            } else {
+                Side::For
+            };
+            (
+                side,
+                Cause::new(
+                    &hit.rule.name,
+                    hit.weight,
+                    explanation.local_description(&hit.rule),
+                ),
+            )
+        })
+}
+
+fn next_step(explanation: &Explanation, summary: &Summary) -> (Option<String>, Vec<Offer>) {
+    let first = summary.remedies.first();
+    let offers = match summary.course {
+        Course::Beware => vec![Offer::ReportPhishing, Offer::Trash],
+        Course::Report => vec![Offer::ReportSpam, Offer::Trash],
+        Course::Wait => vec![Offer::Review],
+        Course::Release { is_proven: true } => vec![Offer::Release, Offer::ReleaseAndAllow],
+        Course::Release { is_proven: false } => vec![Offer::Release],
+        Course::Advise => Vec::from_iter(
+            first
+                .filter(|it| it.actor == Actor::Sender)
+                .map(|_| Offer::WriteToSender),
+        ),
+    };
+    let step = remedies::step_for(summary.course, &explanation.message);
+    (step.or(first.map(|first| first.step.clone())), offers)
+}
+
+/// There is no message to judge, so the filter's own verdict leads.
+fn of_fragment(explanation: &Explanation, summary: &Summary) -> Answer {
+    let step = summary.remedies.first().map(|first| &first.step);
+    let mut sentences = super::summary(explanation).into_iter();
+    let verdict = sentences.next().unwrap_or_default();
+    let rest = sentences.filter(|it| step.is_none_or(|step| *it != text::clean(step)));
+    Answer {
+        about: None,
+        tone: match summary.lead().and_then(|lead| lead.verdict.spam) {
+            Some(true) => Tone::Spam,
+            Some(false) => Tone::Wanted,
+            None => Tone::Unsure,
+        },
+        verdict,
+        fate: None,
+        reasons: rest
+            .map(|text| Reason {
+                side: Side::Neither,
+                text,
+            })
+            .collect(),
+        step: None,
+        offers: Vec::new(),
+    }
+}
