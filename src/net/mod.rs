@@ -7,9 +7,7 @@ mod sasl;
 mod socket;
 mod source;
 mod tls;
-#[allow(dead_code)]
 mod vault;
-#[allow(dead_code)]
 pub mod web;
 
 pub use credential::{Credential, Secret, masked};
