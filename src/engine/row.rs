@@ -8,13 +8,15 @@ use crate::{
     },
     learn::campaign::CampaignSignature,
     mailbox::{Digest, Entry, Id, has_flag},
-    score::{About, Profile, Rating},
+    score::{About, Leaning, Profile, Rating},
     text,
 };
 use anyhow::Result;
 use std::sync::Arc;
 
 const VERDICT_COLUMNS: usize = 26;
+/// A rule that weighs less explains nothing.
+const LEAST_REASON: f64 = 0.5;
 
 #[derive(Debug, Clone, Default, serde::Serialize, serde::Deserialize)]
 pub struct Gateway {
@@ -157,6 +159,19 @@ impl Row {
         Some(crate::message::registered_domain(
             self.from.rsplit_once('@')?.1,
         ))
+    }
+
+    /// What best bears our verdict out, as a sentence, or by its name if the rule has none.
+    /// For an unsure verdict that is what keeps it from looking wanted.
+    pub fn main_reason(&self) -> Option<&str> {
+        let sign = match self.rating?.leaning {
+            Leaning::Wanted => -1.0,
+            Leaning::Unsure | Leaning::Spam => 1.0,
+        };
+        let rank = |hit: &Weighted| hit.rule.prominence(hit.weight);
+        let hits = (self.hits.iter()).filter(|hit| hit.weight * sign >= LEAST_REASON);
+        let rule = &hits.min_by(|a, b| rank(b).total_cmp(&rank(a)))?.rule;
+        Some(rule.meaning.as_deref().unwrap_or(&rule.name))
     }
 
     pub fn rating_with(&self, profile: &Profile, trial: &Trial) -> Rating {
