@@ -12,6 +12,7 @@ mod cli;
 mod config;
 mod debug_log;
 mod delivery;
+mod digest;
 mod dns;
 mod engine;
 mod explain;

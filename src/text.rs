@@ -110,6 +110,12 @@ pub fn shell_word(word: &str) -> String {
     }
 }
 
+/// An option and its value, which is joined on if it could pass for another option.
+pub fn shell_option(option: &str, value: &str) -> String {
+    let joint = if value.starts_with('-') { '=' } else { ' ' };
+    format!("{option}{joint}{}", shell_word(value))
+}
+
 /// `45 s`, `3 min`, `5 h`, `12 days`.
 pub fn duration(seconds: i64) -> String {
     match seconds.unsigned_abs() {

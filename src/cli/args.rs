@@ -18,10 +18,11 @@ Examples:
   whyspam explain invoice.eml             Why was this junked?
   whyspam scan --folder Junk --json       One line of JSON per message
   whyspam release --folder Junk --uid 7   Move it to the inbox as not spam
-  whyspam undo                            Take that back";
+  whyspam undo                            Take that back
+  whyspam help report                     A command's options and examples";
 
 #[derive(Parser)]
-#[command(bin_name = "whyspam", version, about, after_help = EXAMPLES, max_term_width = 100)]
+#[command(bin_name = "whyspam", version, about, after_help = EXAMPLES, max_term_width = 80)]
 pub struct Cli {
     #[command(flatten)]
     pub options: Options,
@@ -57,14 +58,14 @@ pub enum Command {
         "whyspam demo --profile retarus" "Score the same mail as a Retarus gateway would";
     })]
     Demo,
-    /// Add an account from its address, or with --account renew its password or sign-in
+    /// Add an account from its address, or renew its password or sign-in
     #[command(after_help = examples! {
         "whyspam setup ada@example.org" "Find the server, log in and open Junk";
         "whyspam setup ada@example.org --dry-run --json" "Only find the server";
         "whyspam setup --account home" "Store a changed password, or sign in again";
     })]
     Setup(SetupArguments),
-    /// Check the config, each account and DNS, and say how to fix what fails
+    /// Check the config, accounts and DNS, and say how to fix what fails
     #[command(after_help = examples! {
         "whyspam doctor --account work --offline" "Check one account, without DNS";
     })]
@@ -100,6 +101,12 @@ pub enum Command {
         "whyspam scan saved/ --profile declude --json" "Score a folder of files";
     })]
     Scan(Messages),
+    /// List the new mail in Junk that may be wanted, in every account
+    #[command(after_help = examples! {
+        "whyspam digest --since 1w" "The last week's, each with the command that releases it";
+        "whyspam digest --send" "Mail each account its own, as from cron";
+    })]
+    Digest(DigestArguments),
     /// Move messages to the review folder, or to another
     #[command(after_help = examples! {
         "whyspam move --folder Junk --uid 1,5:9" "To the review folder";
@@ -119,6 +126,7 @@ pub enum Command {
     #[command(after_help = examples! {
         "whyspam release --folder Junk --uid 7" "Rescue one message";
     })]
+    #[command(override_usage = "whyspam release [OPTIONS] <PATH...|--folder <NAME>>")]
     Release(Targets),
     /// Move messages to Junk, as spam
     #[command(after_help = examples! {
@@ -135,7 +143,7 @@ pub enum Command {
         "whyspam undo" "Each run goes one action further back";
     })]
     Undo,
-    /// Report spam, phishing or a false positive, ask for whitelisting, or write to a sender
+    /// Report spam or a mistake, ask for whitelisting, or tell a sender
     #[command(subcommand)]
     #[command(after_help = examples! {
         "whyspam report phishing --folder Junk --uid 7 --dry-run" "See the report, and send nothing";
@@ -148,8 +156,9 @@ pub enum Command {
         "whyspam learn --from-mailbox" "Learn from the account";
         "whyspam learn --ham kept/ --spam junk.mbox" "Learn from files";
     })]
+    #[command(override_usage = "whyspam learn <OPTIONS>")]
     Learn(LearnArguments),
-    /// Filter one message from standard input to standard output, adding the profile's headers
+    /// Add the profile's headers to one message, as a filter in a pipe
     #[command(after_help = examples! {
         "whyspam stamp --profile mimedefang < in.eml > out.eml" "Add MIMEDefang's headers";
     })]
@@ -160,7 +169,7 @@ pub enum Command {
         "whyspam watch --apply --once" "Apply them to new mail and end, as from cron";
     })]
     Watch(WatchArguments),
-    /// Print the allow and block lists and the header rules as a Sieve script, or install it
+    /// Print or install the lists and header rules as a Sieve script
     #[command(after_help = examples! {
         "whyspam sieve --junk Spam > whyspam.sieve" "Write a script to upload";
         "whyspam sieve --install" "Put it on the server, ahead of your own filters";
@@ -330,6 +339,16 @@ pub struct CompareArguments {
 }
 
 #[derive(Args)]
+pub struct DigestArguments {
+    /// How far back to look, such as 12h, 1d or 2w
+    #[arg(long, value_name = "PERIOD", default_value = "1d", value_parser = seconds)]
+    pub since: i64,
+    /// Mail it to the account's own address, in place of printing it
+    #[arg(long)]
+    pub send: bool,
+}
+
+#[derive(Args)]
 pub struct WatchArguments {
     /// Move and flag mail. Without this, only say what would be done
     #[arg(long)]
@@ -464,6 +483,9 @@ pub struct Messages {
     /// Only these messages of the folder, such as 1,5:9; * is the highest
     #[arg(long, value_name = "UIDS", requires = "folder", conflicts_with = "paths", value_delimiter = ',', value_parser = uid_range)]
     pub uid: Vec<RangeInclusive<u32>>,
+    /// Only this message of a Maildir account's folder: its file's name, up to any colon
+    #[arg(long, value_name = "NAME", requires = "folder", conflicts_with_all = ["paths", "uid"])]
+    pub name: Option<String>,
 }
 
 /// Messages to change.
@@ -491,6 +513,7 @@ impl Messages {
         let is_all =
             |range: &RangeInclusive<u32>| *range.start() <= 1 && *range.end() == HIGHEST_UID;
         match self.folder {
+            Some(_) if self.name.is_some() => false,
             Some(_) => self.uid.is_empty() || self.uid.iter().any(is_all),
             None => self.paths.iter().any(|path| path.is_dir()),
         }
@@ -505,4 +528,14 @@ fn uid_range(text: &str) -> Result<RangeInclusive<u32>, &'static str> {
     let (first, last) = text.split_once(':').unwrap_or((text, text));
     let (first, last) = (number(first)?, number(last)?);
     Ok(first.min(last)..=first.max(last))
+}
+
+fn seconds(period: &str) -> Result<i64, &'static str> {
+    let days = jiff::SpanRelativeTo::days_are_24_hours();
+    let length = period
+        .parse()
+        .and_then(|span: jiff::Span| span.to_duration(days));
+    (length.ok().map(|length| length.as_secs()))
+        .filter(|seconds| *seconds > 0)
+        .ok_or("write a period like 90m, 12h, 1d or 2w")
 }

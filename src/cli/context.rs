@@ -33,6 +33,15 @@ impl OpenFolder {
         if !messages.uid.is_empty() {
             keep_uids(&mut listing, &messages.uid, &folder.name)?;
         }
+        if let Some(name) = &messages.name {
+            let id = Id::Name(name.clone());
+            listing.entries.retain(|entry| entry.id == id);
+            ensure!(
+                !listing.entries.is_empty(),
+                "{} has no message named {name}; it may have been moved",
+                folder.name
+            );
+        }
         Ok(Self {
             session,
             folder,

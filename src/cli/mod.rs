@@ -7,7 +7,9 @@ mod cache;
 mod compare;
 mod context;
 mod danger;
+mod digest;
 mod doctor;
+mod help;
 mod learn;
 mod manual;
 mod output;
@@ -25,7 +27,7 @@ mod watch;
 use crate::{actions::MailAction, config::Home, debug_log, engine, workspace::Workspace};
 use anyhow::Result;
 use args::{Cli, Command};
-use clap::Parser;
+use clap::FromArgMatches;
 use context::Context;
 use std::process::ExitCode;
 
@@ -40,7 +42,8 @@ pub fn main() -> ExitCode {
             report_panic(panic);
         }
     }));
-    let status = match run(Cli::parse()) {
+    let cli = Cli::from_arg_matches(&help::command().get_matches());
+    let status = match run(cli.unwrap_or_else(|error| error.exit())) {
         Err(error) if !error.is::<output::Closed>() => {
             output::warn(format!("{error:#}"));
             1
@@ -72,6 +75,7 @@ fn run(Cli { options, command }: Cli) -> Result<()> {
         Command::Explain(arguments) => read::explain(&open()?, arguments),
         Command::Compare(arguments) => compare::run(&open()?, arguments),
         Command::Scan(messages) => read::scan(&open()?, &messages),
+        Command::Digest(arguments) => digest::run(&open()?, &arguments),
         Command::Move {
             messages,
             to: Some(to),

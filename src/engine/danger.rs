@@ -64,6 +64,8 @@ pub fn is_ruled_out(profile: &Profile, row: &Row) -> bool {
 
 pub struct Danger {
     weight: f64,
+    /// Such as “looks like phishing”.
+    pub claim: &'static str,
     /// Names the message and says what it looks like. The reasons and the advice follow, a line each.
     account: String,
 }
@@ -99,7 +101,11 @@ impl Danger {
         }
         lines.extend(gravest.rule.advice.clone());
         let account = lines.join("\n");
-        Some(Self { weight, account })
+        Some(Self {
+            weight,
+            claim,
+            account,
+        })
     }
 }
 

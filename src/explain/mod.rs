@@ -25,7 +25,7 @@ mod summary;
 mod tabs;
 mod why;
 
-pub use answer::{Answer, Keys, Offer};
+pub use answer::{Answer, Keys, Offer, Side};
 pub use catalog::{Catalog, uses_spamassassin};
 pub use enclosed::{Enclosed, Enclosure};
 pub use explanation::{Explanation, Trial};

@@ -16,7 +16,7 @@ use crate::{
     net::{Provider, Secret},
     report::{Case, Destination, Kind, Report, ReportEnvelope, ReportOptions, sender},
     session::{Session, key_of},
-    store::reports::{Record, Reports, State},
+    store::reports::{Mail, Record, Reports, State},
     text,
     workspace::Workspace,
 };
@@ -218,6 +218,18 @@ impl<'w> Reporter<'w> {
             None => account.sendmail.is_none() && account.needs_typed_password(),
         };
         (is_needed && self.typed.is_none()).then(|| account.address())
+    }
+
+    /// Sends what `compose` makes of the account's address and the time to that address, without queueing it.
+    /// Returns its state, and the folder if it is a draft.
+    pub fn send_to_self(
+        &self,
+        compose: impl FnOnce(&Address, i64) -> Mail,
+    ) -> Result<(State, String)> {
+        let own: Address = (self.account.address().parse().ok())
+            .context("the account has no mail address. Set its `address` in the config")?;
+        ReportSender::new(self.workspace, &self.account, self.typed.clone())
+            .send(own.as_ref(), &compose(&own, now()))
     }
 
     /// Needs no login. `to` overrides the account's destinations.

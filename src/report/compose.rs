@@ -213,17 +213,9 @@ impl ReportEnvelope {
     }
 
     fn headers(&self, subject: &str, now: i64) -> String {
-        let domain = self
-            .from
-            .as_ref()
-            .and_then(|from| idna::domain_to_ascii(from.domain()).ok());
-        let id = format!(
-            "<{}@{}>",
-            mime::unique(),
-            domain.as_deref().unwrap_or("whyspam.invalid")
-        );
+        let id = mime::message_id(self.from.as_ref().map(|from| from.domain()));
         let subject = format!("{} {}", self.subject_prefix(), mime::header_text(subject));
-        fields([
+        mime::fields([
             ("From", self.from.as_ref().map(ToString::to_string)),
             ("To", Some(self.to.address.to_string())),
             ("Subject", Some(subject)),
@@ -232,11 +224,6 @@ impl ReportEnvelope {
             ("MIME-Version", Some("1.0".into())),
         ])
     }
-}
-
-fn fields<'n>(fields: impl IntoIterator<Item = (&'n str, Option<String>)>) -> String {
-    let line = |(name, value): (&str, Option<String>)| Some(format!("{name}: {}\r\n", value?));
-    fields.into_iter().filter_map(line).collect()
 }
 
 /// MIME allows no encoding on `message/rfc822`, so a `packed` original goes as a file beside the letter, and ARF's
@@ -333,7 +320,7 @@ fn feedback_fields(kind: &str, message: &Message, options: &ReportOptions) -> St
     let is_plain = |value: &String| {
         value.len() <= MAX_FIELD && value.bytes().all(|byte| (b' '..=b'~').contains(&byte))
     };
-    fields(
+    mime::fields(
         all.into_iter()
             .map(|(name, value)| (name, value.filter(is_plain))),
     )

@@ -18,6 +18,22 @@ pub fn unique() -> String {
     format!("{:016x}{:016x}", random(), random())
 }
 
+/// A new one, under the sender's domain if that is known.
+pub fn message_id(domain: Option<&str>) -> String {
+    let domain = domain.and_then(|domain| idna::domain_to_ascii(domain).ok());
+    format!(
+        "<{}@{}>",
+        unique(),
+        domain.as_deref().unwrap_or("whyspam.invalid")
+    )
+}
+
+/// A line for each field that has a value.
+pub fn fields<'n>(fields: impl IntoIterator<Item = (&'n str, Option<String>)>) -> String {
+    let line = |(name, value): (&str, Option<String>)| Some(format!("{name}: {}\r\n", value?));
+    fields.into_iter().filter_map(line).collect()
+}
+
 pub fn date(seconds: i64) -> Option<String> {
     let time = jiff::Timestamp::from_second(seconds).ok()?;
     jiff::fmt::rfc2822::to_string(&time.to_zoned(jiff::tz::TimeZone::UTC)).ok()

@@ -6,6 +6,7 @@ mod bounces;
 mod cache;
 mod compare;
 mod danger;
+mod digest;
 mod discovery;
 mod dns;
 mod doctor;

@@ -9,16 +9,12 @@ use std::{fs, os::unix::fs::PermissionsExt};
 
 fn commands(whyspam: &Whyspam) -> Vec<String> {
     let help = whyspam.run(&["--help"]);
-    let listed = help
-        .lines()
-        .skip_while(|line| *line != "Commands:")
-        .skip(1)
-        .take_while(|line| !line.is_empty());
+    let listed = help.lines().take_while(|line| *line != "Global options:");
     let names: Vec<_> = listed
-        .filter(|line| !line.starts_with("   "))
+        .filter(|line| line.starts_with("  ") && !line.starts_with("   "))
         .map(|line| line.split_whitespace().next().unwrap().to_owned())
-        .filter(|name| name != "help")
         .collect();
+    assert!(help.lines().all(|line| line.len() <= 80), "{help}");
     assert!(names.len() > 20, "{help}");
     names
 }
@@ -29,6 +25,7 @@ fn every_command_has_examples_a_manual_section_and_completions() {
     let (manual, script) = (whyspam.run(&["man"]), whyspam.run(&["completions", "fish"]));
     for name in commands(&whyspam) {
         let help = whyspam.run(&[&name, "--help"]);
+        assert!(help.lines().all(|line| line.len() <= 80), "{help}");
         let (_, examples) = help.split_once("Examples:").expect(&name);
         assert!(examples.contains(&format!("whyspam {name}")), "{help}");
         assert!(
