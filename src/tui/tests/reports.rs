@@ -23,7 +23,7 @@ fn a_report_is_previewed_confirmed_and_remembered() {
         .press("H")
         .until("drafted")
         .press("enter")
-        .until("Put in Drafts");
+        .until("Drafts for postmaster@example.org");
 }
 
 #[test]
