@@ -8,7 +8,7 @@ use crate::mailbox::{Digest, Entry, Id, Listing, Mailbox, Renumbered, Trace, Una
 use crate::store::journal::JournalItem;
 
 /// Messages to act on.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Selection {
     pub folder: String,
     pub validity: u32,

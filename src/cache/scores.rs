@@ -8,7 +8,7 @@ use crate::{
     engine::{
         Engine, Row,
         cache_key::digest,
-        row::{Gateway, Weighted},
+        row::{Gateway, Marks, Weighted},
     },
     learn::campaign::CampaignSignature,
     mailbox::{Digest, Entry, Folder, Id, Role},
@@ -44,6 +44,8 @@ struct StoredRow<'r>(
     /// Each rule's name, weight and strength.
     #[serde(borrow)]
     Vec<(&'r str, f64, f64)>,
+    /// Whether it has an attachment, and whether it claims a known sender.
+    [bool; 2],
 );
 
 fn uids(entries: &[Entry]) -> Vec<u32> {
@@ -102,7 +104,8 @@ impl Scores {
     fn decode(&self, entry: &Entry, bytes: &[u8]) -> Option<Row> {
         let (digest, bytes) = split_digest(bytes)?;
         let (signature, rest) = CampaignSignature::from_bytes(bytes)?;
-        let StoredRow(texts, date, gateway, stored) = serde_json::from_slice(rest).ok()?;
+        let StoredRow(texts, date, gateway, stored, [has_attachment, claims_known_sender]) =
+            serde_json::from_slice(rest).ok()?;
         let [from, name, subject] = texts.map(Cow::into_owned);
         let mut hits = Vec::with_capacity(stored.len());
         for &(name, weight, strength) in &stored {
@@ -120,13 +123,15 @@ impl Scores {
             name,
             subject,
             date,
-            for_review: Row::is_for_review(entry),
+            marks: Marks::of(entry),
+            has_attachment,
+            claims_known_sender,
             gateway: gateway.into_owned(),
             rating: Some(
                 self.profile
                     .rate(stored.iter().map(|&(name, weight, _)| (name, weight))),
             ),
-            hits,
+            hits: hits.into(),
             signature: Some(signature),
             awaits_dns: self.is_online,
         })
@@ -141,7 +146,13 @@ fn encode(row: &Row) -> Option<Vec<u8>> {
         .map(|hit| (hit.rule.name.as_str(), hit.weight, hit.strength));
     let texts = [&row.from, &row.name, &row.subject].map(Cow::from);
     let mut bytes = with_digest(row.digest?, &row.signature?.to_bytes());
-    let stored = StoredRow(texts, row.date, Cow::Borrowed(&row.gateway), hits.collect());
+    let stored = StoredRow(
+        texts,
+        row.date,
+        Cow::Borrowed(&row.gateway),
+        hits.collect(),
+        [row.has_attachment, row.claims_known_sender],
+    );
     serde_json::to_writer(&mut bytes, &stored)
         .ok()
         .map(|()| bytes)

@@ -43,6 +43,10 @@ fn claims<'a>(input: &'a Input) -> impl Iterator<Item = (&'a Listed, Evidence)> 
         .filter_map(|entry| Some((entry, entry.identity.find_in(input)?)))
 }
 
+pub fn claims_allowed_sender(input: &Input) -> bool {
+    claims(input).any(|(entry, _)| entry.allowed)
+}
+
 /// Whether the owner of the identity's domain can be shown to have sent the message.
 pub fn is_proven(input: &Input, identity: &Identity) -> bool {
     let Some(owner) = identity.domain().map(registered_domain) else {

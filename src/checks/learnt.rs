@@ -174,6 +174,13 @@ fn correspondent(input: &Input) -> Result<Option<Evidence>, &'static str> {
     })
 }
 
+pub fn claims_correspondent(input: &Input) -> bool {
+    input.from.as_ref().is_some_and(|from| {
+        let mut domains = input.study.knowledge.history.domains_of(from.local_part());
+        domains.any(|(domain, _)| domain == from.domain())
+    })
+}
+
 fn answers_own_mail(input: &Input) -> Result<Option<Evidence>, &'static str> {
     with_history(input, || {
         ["In-Reply-To", "References"].into_iter().find_map(|name| {

@@ -29,9 +29,11 @@ mod size;
 mod text;
 mod verify;
 
+pub use allow_block::claims_allowed_sender;
 pub use auth::proof_of_sender;
 pub use dns_list::DnsListRule;
 pub use domains::{DomainList, Lists};
+pub use learnt::claims_correspondent;
 pub use offers::{Offer, Sender};
 pub use pattern::{Pattern, Scope};
 pub use phrases::{PhraseBook, PhraseMatch};

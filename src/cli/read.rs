@@ -10,7 +10,7 @@ use super::{
 use crate::{
     actions::Selection,
     cache::{ScanLines, Scores},
-    engine::{Engine, Row},
+    engine::{Engine, Row, row::Columns},
     explain::{
         Explanation, Offer, html, json,
         page::{Line, Tone},
@@ -235,7 +235,6 @@ pub fn scan(context: &Context, messages: &Messages) -> Result<()> {
     let (source, printer) = (context.source(messages)?, Printer::new());
     let locations = Locations::new(messages, &source);
     let is_numbered = locations.paths.is_empty();
-    let width = printer.columns.unwrap_or(130);
     let id_width = source
         .listing
         .entries
@@ -244,24 +243,15 @@ pub fn scan(context: &Context, messages: &Messages) -> Result<()> {
         .map(|entry| text::width(&id_text(&entry.id)) + 1)
         .max()
         .unwrap_or(0);
-    let id_width = if printer.columns.is_some() {
-        id_width.min(width / 4)
-    } else {
-        id_width
-    };
-    let row_width = if printer.columns.is_some() {
-        width - id_width
-    } else {
-        width
+    let (id_width, columns) = match printer.columns {
+        Some(width) => {
+            let id_width = id_width.min(width / 4);
+            (id_width, Columns::for_terminal(width - id_width))
+        }
+        None => (id_width, Columns::for_pipe()),
     };
     if !context.options.json {
-        output::write(
-            printer.line(
-                &Line::default()
-                    .padded(id_width)
-                    .then(Row::headings(row_width)),
-            ),
-        )?;
+        output::write(printer.line(&Line::default().padded(id_width).then(columns.headings())))?;
     }
     let layout = (!context.options.json)
         .then(|| format!("{printer:?} {id_width} {}", text::local_time(0, "%Q %z")));
@@ -283,12 +273,13 @@ pub fn scan(context: &Context, messages: &Messages) -> Result<()> {
             let id = id_text(&entry.id);
             let tail =
                 &id[id.ceil_char_boundary(id.len().saturating_sub(id_width.saturating_sub(1)))..];
-            Some(
-                printer.line(
-                    &Line::new(Tone::Dim, text::fit(tail, id_width))
-                        .then(Row::new(entry, None, explanation).line(row_width)),
-                ),
-            )
+            Some(printer.line(
+                &Line::new(Tone::Dim, text::fit(tail, id_width)).then(columns.line(&Row::new(
+                    entry,
+                    None,
+                    explanation,
+                ))),
+            ))
         },
         output::write,
     )

@@ -184,6 +184,12 @@ impl Engine {
         Sender::of(&self.input(&explanation.message, &explanation.dns))
     }
 
+    /// Whether it says that it is from an allowed sender or a correspondent, with or without proof.
+    pub fn claims_known_sender(&self, explanation: &Explanation) -> bool {
+        let input = self.input(&explanation.message, &explanation.dns);
+        crate::checks::claims_allowed_sender(&input) || crate::checks::claims_correspondent(&input)
+    }
+
     fn no_score(&self) -> Score {
         Score {
             profile: self.profile.clone(),

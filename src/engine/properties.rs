@@ -1,6 +1,6 @@
 //! What holds for any bytes that are offered as mail.
 
-use super::{Engine, Row};
+use super::{Engine, Row, row::Columns};
 use crate::{
     explain::{Explanation, HeaderView, WhyOptions, json, printout},
     fuzz,
@@ -99,7 +99,8 @@ fn fuzzed_mail_is_shown_within_the_width_and_without_harmful_characters() {
             arrived: None,
             flags: Vec::new(),
         };
-        let row = Row::new(&entry, None, Ok(&explanation)).line(width).text();
+        let row = Row::new(&entry, None, Ok(&explanation));
+        let row = Columns::for_terminal(width).line(&row).text();
         assert!(!(row + &json::line(&explanation.to_json())).contains(text::is_harmful));
     });
 }

@@ -41,6 +41,7 @@ actions! {
     MoveTo "move_to" Anywhere "M" "move to" "Move to another folder";
     MarkSpam "mark_spam" Anywhere "!" "spam" "Mark as spam, and move it to Junk";
     Trash "trash" Anywhere "d delete" "trash" "Move to Trash";
+    Sweep "sweep" Anywhere "D" "sweep" "Sweep the sure spam from Junk to Trash, after asking";
     ReportSpam "report_spam" Anywhere "s" "report" "Report as spam";
     ReportPhishing "report_phishing" Anywhere "P" "phishing" "Report as phishing";
     FalsePositive "false_positive" Anywhere "f" "false positive" "False positive: release, learn, then allow and report";

@@ -5,7 +5,7 @@ use crate::engine::Row;
 use regex::{Regex, RegexBuilder};
 use std::cmp::Ordering;
 
-const STATES: [&str; 4] = ["wanted", "unsure", "spam", "marked"];
+const STATES: [&str; 6] = ["wanted", "unsure", "spam", "marked", "new", "unread"];
 
 enum Test {
     Text(Regex),
@@ -146,7 +146,9 @@ fn passes(test: &Test, row: &Row, campaign: u32) -> bool {
             .flat_map(|gateway| gateway.rules.split(' '))
             .any(|rule| rule.eq_ignore_ascii_case(name)),
         Test::Campaign(number) => campaign == *number,
-        Test::Is("marked") => row.for_review,
+        Test::Is("marked") => row.marks.for_review,
+        Test::Is("new") => row.marks.is_new,
+        Test::Is("unread") => row.marks.is_unread,
         Test::Is(state) => row
             .rating
             .is_some_and(|rating| rating.leaning.word() == *state),

@@ -16,6 +16,8 @@ pub struct Areas {
     pub title: Rect,
     pub headings: Rect,
     pub rows: Rect,
+    /// Beside the tabs the list is narrow and tall, so each reason gets a line of its own.
+    pub has_tall_rows: bool,
     pub tabs: Rect,
     /// Includes a column on the left for the cursor, and one on the right for the scroll bar.
     pub page: Rect,
@@ -29,7 +31,7 @@ impl Areas {
         let line = Constraint::Length(1);
         let [title, body, keys] =
             Layout::vertical([line, Constraint::Fill(1), line]).areas(Rect::from(size));
-        let (mut list, mut detail, mut divider) = Default::default();
+        let [mut list, mut detail, mut divider] = [Rect::default(); 3];
         match focus {
             Pane::List if zoomed => list = body,
             Pane::Detail if zoomed => detail = body,
@@ -57,11 +59,20 @@ impl Areas {
             title,
             headings,
             rows,
+            has_tall_rows: !divider.is_empty(),
             tabs,
             page,
             divider,
             keys,
         }
+    }
+
+    pub fn row_height(&self) -> usize {
+        1 + usize::from(self.has_tall_rows)
+    }
+
+    pub fn rows_in_view(&self) -> usize {
+        usize::from(self.rows.height) / self.row_height()
     }
 
     pub fn page_width(&self) -> usize {

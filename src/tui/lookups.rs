@@ -1,4 +1,5 @@
-//! Choosing which messages get their DNS part: the open one, then those in view, then the newest.
+//! Choosing which messages get their DNS part: the open one, then those in view, then the newest,
+//! then those that a sweep waits for.
 
 use super::{detail::Detail, list::List};
 use crate::mailbox::Id;
@@ -14,6 +15,8 @@ pub struct Lookups {
     /// Those under way, and those that could not be read.
     asked: HashSet<Id>,
     failed: Vec<Id>,
+    /// Those that a sweep waits for, however many they are.
+    pub queued: Vec<Id>,
     pub under_way: usize,
     /// How many were asked for since the user last did something.
     pub unprompted: usize,
@@ -31,7 +34,7 @@ impl Lookups {
     pub fn next(&mut self, list: &List, height: usize, detail: &Detail) -> Vec<Id> {
         let is_pending = detail.outer().is_some_and(|open| open.awaits_dns());
         let open = detail.id.iter().filter(|_| is_pending);
-        let in_view = (list.top..).take(height).map_while(|place| list.get(place));
+        let in_view = list.in_view().take(height).filter_map(|at| list.get(at?));
         let rows = in_view.chain(list.all().take(NEWEST));
         let room = AT_ONCE
             .saturating_sub(self.under_way)
@@ -40,8 +43,18 @@ impl Lookups {
         let mut ids: Vec<_> = open.filter(&mut is_new).cloned().collect();
         let waiting = rows.filter(|row| row.awaits_dns).map(|row| &row.id);
         ids.extend(waiting.filter(is_new).take(room).cloned());
-        self.under_way += ids.len();
         self.unprompted += ids.len();
+        while self.under_way + ids.len() < AT_ONCE
+            && let Some(id) = self.queued.pop()
+        {
+            let is_due = list
+                .rows_of(std::slice::from_ref(&id))
+                .any(|it| it.awaits_dns);
+            if is_due && !list.is_gone(&id) && self.asked.insert(id.clone()) {
+                ids.push(id);
+            }
+        }
+        self.under_way += ids.len();
         ids
     }
 

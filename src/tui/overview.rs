@@ -78,7 +78,7 @@ impl Overview {
         Self {
             panels: [
                 panel(
-                    &format!("Local scores (spam from {})", points(threshold)),
+                    &format!("whyspam's scores (spam from {})", points(threshold)),
                     "No message has a score.",
                     histogram(list, threshold, bars),
                 ),

@@ -32,6 +32,8 @@ pub enum Choice {
     /// Go on with it in spite of the warning.
     Rescue(Rescue),
     Step(Step),
+    /// Move these to Trash, as they were when they were counted.
+    Sweep(Arc<Selection>),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]

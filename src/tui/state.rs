@@ -14,7 +14,7 @@ use super::{
 };
 use crate::{
     actions::Selection,
-    engine::relays::Relay,
+    engine::{danger, relays::Relay},
     explain::{
         Offer, Trial,
         page::{Line, Tone},
@@ -116,6 +116,8 @@ pub struct App {
     pub notice: Option<Notice>,
     /// For the terminal's clipboard; the main loop sends it on.
     pub clipboard: Option<String>,
+    /// The clock, for telling which dates are recent.
+    pub now: fn() -> i64,
     pub size: Size,
     pub areas: Areas,
     /// For the worker; the main loop sends them on.
@@ -164,6 +166,7 @@ impl App {
             sieve: Sieve::default(),
             notice: None,
             clipboard: None,
+            now: || jiff::Timestamp::now().as_second(),
             size,
             areas: Areas::default(),
             requests: Vec::new(),
@@ -232,9 +235,37 @@ impl App {
         self.selection()
     }
 
+    /// Why there can be no sweep now, if so.
+    pub fn obstacle_to_sweep(&self) -> Option<&'static str> {
+        if !self.list.is_junk || self.connection.read_only {
+            Some("Only the Junk folder of an account can be swept.")
+        } else if self.profile.name != danger::PROFILE {
+            Some("A sweep rests on whyspam's own check, so it needs the default profile.")
+        } else if self.loading != Loading::Done {
+            Some("A sweep must wait until the whole folder has been scored.")
+        } else {
+            None
+        }
+    }
+
+    /// What a sweep would do, if there is one to offer.
+    pub fn sweep_on_offer(&self) -> Option<String> {
+        match (self.list.triage.sure, self.list.triage.sure_after_dns) {
+            _ if self.obstacle_to_sweep().is_some() => None,
+            (0, 0) => None,
+            (0, waiting) => Some(format!("check {waiting} for a sweep")),
+            (sure, 0) => Some(format!("sweep {sure} sure spam")),
+            (sure, waiting) => Some(format!("sweep {sure} sure spam, check {waiting} more")),
+        }
+    }
+
     /// The selected rows, or else the one under the cursor.
     pub fn selection(&self) -> Option<Selection> {
-        let ((folder, validity), ids) = (self.folder.as_ref()?, self.list.targets());
+        self.selection_of(self.list.targets())
+    }
+
+    pub fn selection_of(&self, ids: Vec<Id>) -> Option<Selection> {
+        let (folder, validity) = self.folder.as_ref()?;
         let shown = self.list.digests(&ids).collect();
         (!ids.is_empty()).then(|| Selection {
             folder: folder.name.clone(),
@@ -257,11 +288,12 @@ impl App {
     /// Brings everything that is derived up to date, so that drawing only reads.
     pub fn settle(&mut self) {
         let wanted_rows = match self.loading {
-            Loading::Done => self.list.census.0,
+            // One more for the dividing line.
+            Loading::Done => self.list.census.0 + usize::from(self.list.is_junk),
             _ => usize::MAX,
         };
         self.areas = Areas::new(self.size, self.focus, self.zoomed, wanted_rows);
-        self.list.settle(usize::from(self.areas.rows.height).max(1));
+        self.list.settle(self.areas.rows_in_view().max(1));
         let current = self.list.current().map(|row| row.id.clone());
         if current != self.detail.id {
             self.requests.extend(current.clone().map(Request::Explain));
@@ -275,7 +307,7 @@ impl App {
             keys: &|offers| self.keys_for(offers),
         });
         self.detail = detail;
-        let ids = (self.lookups).next(&self.list, self.areas.rows.height.into(), &self.detail);
+        let ids = (self.lookups).next(&self.list, self.areas.rows_in_view(), &self.detail);
         if !ids.is_empty() {
             self.requests.push(Request::LookUp(ids));
         }

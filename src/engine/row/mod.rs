@@ -1,20 +1,23 @@
 //! What a list needs to know about a message, small enough to hold a whole folder of them.
 
+mod columns;
+mod sender;
+#[cfg(test)]
+mod tests;
+
+pub use columns::{Columns, Contents, Lead};
+
 use crate::{
-    explain::{
-        Explanation, Trial,
-        page::{Line, Tone},
-        points,
-    },
+    explain::{Explanation, Trial, points},
     learn::campaign::CampaignSignature,
     mailbox::{Digest, Entry, Id, has_flag},
+    message::Body,
     score::{About, Leaning, Profile, Rating},
-    text,
 };
 use anyhow::Result;
 use std::sync::Arc;
 
-const VERDICT_COLUMNS: usize = 26;
+const LONGEST_KEPT: usize = 400;
 /// A rule that weighs less explains nothing.
 const LEAST_REASON: f64 = 0.5;
 
@@ -23,9 +26,9 @@ pub struct Gateway {
     pub spam: Option<bool>,
     pub score: Option<f64>,
     /// Its score, probability or label, as a list shows it.
-    pub figure: String,
+    pub figure: Box<str>,
     /// The names of its rules, separated by spaces.
-    pub rules: String,
+    pub rules: Box<str>,
 }
 
 #[derive(Debug, Clone)]
@@ -35,22 +38,51 @@ pub struct Weighted {
     pub strength: f64,
 }
 
+/// What the folder's listing says of a message. Unlike the rest of a row, it can change.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Marks {
+    pub for_review: bool,
+    pub is_unread: bool,
+    /// The user has flagged it, answered it, or called it not junk.
+    pub is_valued: bool,
+    /// It has come since the last visit.
+    pub is_new: bool,
+}
+
+impl Marks {
+    pub fn of(entry: &Entry) -> Self {
+        let has = |flag| has_flag(&entry.flags, flag);
+        let valuing = ["\\Flagged", "\\Answered", "$NotJunk", "NonJunk"];
+        Self {
+            for_review: has("$Review"),
+            is_unread: !has("\\Seen"),
+            is_valued: valuing.into_iter().any(has),
+            is_new: false,
+        }
+    }
+}
+
 #[derive(Debug, Clone)]
 pub struct Row {
     pub id: Id,
     /// Of the bytes that were scored. An action confirms it first.
     pub digest: Option<Digest>,
+    /// The sender's address; empty if there is none.
     pub from: String,
     /// The sender's display name.
     pub name: String,
     /// For a message that cannot be read, the reason.
     pub subject: String,
     pub date: Option<i64>,
-    pub for_review: bool,
+    pub marks: Marks,
+    pub has_attachment: bool,
+    /// It says that it is from an allowed sender or a correspondent, with or without proof.
+    /// Only the screen fills this in.
+    pub claims_known_sender: bool,
     pub gateway: Option<Gateway>,
     /// `None` for a fragment, and for a message that cannot be read.
     pub rating: Option<Rating>,
-    pub hits: Vec<Weighted>,
+    pub hits: Box<[Weighted]>,
     pub signature: Option<CampaignSignature>,
     /// Its score still lacks the DNS part.
     pub awaits_dns: bool,
@@ -63,6 +95,31 @@ fn short_percent(probability: f64) -> String {
         99.5.. => ">99%".into(),
         between => format!("{between:.0}%"),
     }
+}
+
+/// The end of an address is its domain, so the middle goes.
+fn clip_address(address: &str) -> String {
+    if address.len() <= LONGEST_KEPT {
+        return address.into();
+    }
+    let start = &address[..address.floor_char_boundary(LONGEST_KEPT / 4)];
+    let end = &address[address.ceil_char_boundary(address.len() - LONGEST_KEPT * 3 / 4)..];
+    format!("{start}…{end}")
+}
+
+/// Pictures in the text, signatures and other versions of the text do not count.
+fn has_attachment(body: &Body) -> bool {
+    let mut files = body.parts.iter().filter(|part| part.is_attachment());
+    files.any(|part| {
+        let parent = part.parent.and_then(|parent| body.parts.get(parent));
+        let is_in_text = parent.is_some_and(|it| it.content_type == "multipart/related");
+        match part.content_type.split_once('/') {
+            Some(("image", _)) => part.is_declared_attachment && !is_in_text,
+            Some(("text", _)) => part.is_declared_attachment || part.name.is_some(),
+            Some((_, "pgp-signature" | "pkcs7-signature" | "x-pkcs7-signature")) => false,
+            _ => true,
+        }
+    })
 }
 
 impl Row {
@@ -78,10 +135,12 @@ impl Row {
             name: String::new(),
             subject: String::new(),
             date: entry.arrived,
-            for_review: Self::is_for_review(entry),
+            marks: Marks::of(entry),
+            has_attachment: false,
+            claims_known_sender: false,
             gateway: None,
             rating: None,
-            hits: Vec::new(),
+            hits: Box::default(),
             signature: None,
             awaits_dns: false,
         };
@@ -92,30 +151,13 @@ impl Row {
         row
     }
 
-    pub fn is_for_review(entry: &Entry) -> bool {
-        has_flag(&entry.flags, "$Review")
-    }
-
     fn fill(&mut self, explanation: &Explanation) {
-        const LONGEST_SHOWN: usize = 400;
-        let clip = |text: &str| text[..text.floor_char_boundary(LONGEST_SHOWN)].to_owned();
+        let clip = |text: &str| text[..text.floor_char_boundary(LONGEST_KEPT)].to_owned();
         let message = &explanation.message;
-        self.from = message
-            .from
-            .as_ref()
-            .map(|from| {
-                clip(if from.address.is_empty() {
-                    &from.name
-                } else {
-                    &from.address
-                })
-            })
-            .unwrap_or_default();
-        self.name = message
-            .from
-            .as_ref()
-            .map(|from| clip(&from.name))
-            .unwrap_or_default();
+        if let Some(from) = &message.from {
+            (self.from, self.name) = (clip_address(&from.address), clip(&from.name));
+        }
+        self.has_attachment = has_attachment(&message.body);
         self.signature = Some(CampaignSignature::of(message));
         self.subject = clip(message.plain_subject());
         if let Some(fragment) = explanation
@@ -133,14 +175,16 @@ impl Row {
                 .score
                 .map(points)
                 .or(verdict.probability.map(short_percent))
-                .unwrap_or_default(),
+                .unwrap_or_default()
+                .into(),
             rules: verdict
                 .rules
                 .iter()
                 .filter(|rule| rule.weight != Some(0.0))
                 .map(|rule| rule.name.as_str())
                 .collect::<Vec<_>>()
-                .join(" "),
+                .join(" ")
+                .into(),
         });
         self.awaits_dns = explanation.awaits_dns();
         self.rating = explanation.is_rerun().then_some(explanation.local.rating);
@@ -152,6 +196,14 @@ impl Row {
                 strength: hit.strength,
             })
             .collect();
+    }
+
+    /// The sender's address, or the name where there is none.
+    pub fn sender(&self) -> &str {
+        match self.from.is_empty() {
+            true => &self.name,
+            false => &self.from,
+        }
     }
 
     /// The registered domain of the sender's address, if it has one.
@@ -183,98 +235,5 @@ impl Row {
                     .map_or(hit.weight, |weight| weight * hit.strength),
             )
         }))
-    }
-}
-
-/// The widths of From, Subject and Date. Date goes first when room is short, then From.
-fn columns(width: usize) -> [usize; 3] {
-    let rest = width.saturating_sub(VERDICT_COLUMNS);
-    let date = match rest {
-        ..45 => 0,
-        45..100 => 7,
-        _ => 13,
-    };
-    let from = if rest < 30 {
-        0
-    } else {
-        ((rest - date) * 2 / 5).min(42)
-    };
-    [from, rest - date - from, date]
-}
-
-/// Text in a column, with a space before the next.
-fn cell(content: &str, width: usize) -> String {
-    text::fit(&text::shorten(content, width.saturating_sub(1)), width)
-}
-
-impl Row {
-    pub fn headings(width: usize) -> Line {
-        let [from, subject, date] = columns(width);
-        let cells = [
-            ("Gateway", 12),
-            ("Local", 14),
-            ("From", from),
-            ("Subject", subject),
-            ("Date", date),
-        ];
-        Line::new(
-            Tone::Dim,
-            cells.map(|(title, width)| cell(title, width)).concat(),
-        )
-    }
-
-    /// The row as a list shows it, exactly `width` wide.
-    pub fn line(&self, width: usize) -> Line {
-        self.line_led_by("", &self.from, width)
-    }
-
-    /// With `lead` and `sender` in the From column. Without that column, `lead` goes before the subject.
-    pub fn line_led_by(&self, lead: &str, sender: &str, width: usize) -> Line {
-        let [from, subject, date] = columns(width);
-        let (tone, word) = match self.gateway.as_ref().map(|gateway| gateway.spam) {
-            Some(Some(true)) => (Tone::Spam, "spam"),
-            Some(Some(false)) => (Tone::Wanted, "ok"),
-            Some(None) => (Tone::Unsure, ""),
-            None => (Tone::Dim, "none"),
-        };
-        let figure = self.gateway.as_ref().map_or("", |gateway| &gateway.figure);
-        let line = Line::new(tone, cell(&format!("{word:<4} {figure:>5}"), 12));
-        let line = match self.rating {
-            Some(rating) => line.and(
-                rating.leaning.tone(),
-                cell(
-                    &format!(
-                        "{:<6} {:>5}{}",
-                        rating.leaning.word(),
-                        format!("{:.1}", (rating.total * 10.0).round() / 10.0 + 0.0),
-                        if self.awaits_dns { "~" } else { "" }
-                    ),
-                    14,
-                ),
-            ),
-            None => line.and(Tone::Dim, cell("?", 14)),
-        };
-        let day = self
-            .date
-            .map(|time| text::local_time(time, if date > 7 { "%e %b %Y" } else { "%e %b" }));
-        let title = if self.subject.is_empty() {
-            "(no subject)"
-        } else {
-            &self.subject
-        };
-        let title = &format!("{}{title}", if from == 0 { lead } else { "" });
-        line.and(
-            Tone::Plain,
-            cell(&format!("{lead}{}", text::reveal(sender)), from),
-        )
-        .and(
-            if self.rating.is_some() {
-                Tone::Plain
-            } else {
-                Tone::Dim
-            },
-            cell(title, subject),
-        )
-        .and(Tone::Dim, cell(&day.unwrap_or_default(), date))
     }
 }

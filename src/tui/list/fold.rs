@@ -1,5 +1,6 @@
 //! Turning messages into lines, with each campaign folded into one.
 
+use super::triage::Sweepable;
 use crate::{engine::Row, score::Leaning};
 use foldhash::HashSet;
 use std::ops::Range;
@@ -11,8 +12,11 @@ pub struct Slot {
     pub campaign: u32,
     pub sender: u32,
     pub score: f32,
-    pub wanted: bool,
+    pub leaning: Option<Leaning>,
+    pub sweepable: Sweepable,
     pub for_review: bool,
+    pub is_new: bool,
+    pub is_unread: bool,
     /// It has left the folder, or is on its way out.
     pub gone: bool,
     /// The filter lets it through.
@@ -23,6 +27,12 @@ pub struct Slot {
 }
 
 impl Slot {
+    /// Takes in all that a change of the row's marks bears on.
+    pub fn mark(&mut self, row: &Row) {
+        (self.for_review, self.is_new) = (row.marks.for_review, row.marks.is_new);
+        (self.is_unread, self.sweepable) = (row.marks.is_unread, Sweepable::of(row));
+    }
+
     /// Messages marked for review fold apart from the rest of their campaign.
     pub fn fold(&self) -> usize {
         self.campaign as usize * 2 + usize::from(self.for_review)
@@ -30,7 +40,7 @@ impl Slot {
 }
 
 pub fn sender_of(row: &Row) -> u64 {
-    xxh3_64(row.from.as_bytes())
+    xxh3_64(row.sender().as_bytes())
 }
 
 /// Only rows of one kind may share a campaign. Forgeries copy real mail word for word, so the more
@@ -38,7 +48,7 @@ pub fn sender_of(row: &Row) -> u64 {
 pub fn kind_of(row: &Row) -> u64 {
     match row.rating.map(|rating| rating.leaning) {
         Some(Leaning::Spam) => 0,
-        Some(Leaning::Unsure) => !xxh3_64(row.domain().unwrap_or(&row.from).as_bytes()),
+        Some(Leaning::Unsure) => !xxh3_64(row.domain().unwrap_or(row.sender()).as_bytes()),
         _ => sender_of(row),
     }
 }

@@ -4,19 +4,25 @@ mod fold;
 mod order;
 #[cfg(test)]
 mod tests;
+mod triage;
 
 pub use fold::Shape;
 pub use order::Order;
+pub use triage::{SURE_PERCENT, Sweepable};
 
 use super::filter::Filter;
 use crate::{
-    engine::Row,
+    engine::{
+        Row,
+        row::{Contents, Marks},
+    },
     learn::campaign::Campaigns,
     mailbox::{Digest, Id},
     score::Leaning,
 };
 use fold::{Lines, Slot};
 use foldhash::{HashMap, HashSet};
+use triage::Triage;
 
 #[derive(Default)]
 pub struct List {
@@ -34,6 +40,8 @@ pub struct List {
     flat: bool,
     /// Messages that were on their way out before their rows came.
     leaving: HashSet<Id>,
+    /// The marks of the messages whose rows have yet to come.
+    awaited: HashMap<Id, Marks>,
     selected: usize,
     order: Order,
     filter: Filter,
@@ -41,7 +49,11 @@ pub struct List {
     /// The user has moved the cursor, so it follows its row while others arrive.
     anchored: bool,
     pub cursor: usize,
+    /// The first in view, counting the dividing line as one.
     pub top: usize,
+    pub is_junk: bool,
+    pub contents: Contents,
+    pub triage: Triage,
     /// How many messages the folder has, and how many of those look wanted.
     pub census: (usize, usize),
 }
@@ -58,22 +70,24 @@ impl List {
 
     /// Adds rows, or replaces those of the same id.
     pub fn insert(&mut self, rows: Vec<Row>) {
-        for row in rows {
+        for mut row in rows {
+            let place = *self.places.entry(row.id.clone()).or_insert(self.rows.len());
+            // The latest listing counts, and not the one that the row was made from.
+            let held = self.rows.get(place).map(|old| old.marks);
+            row.marks = (self.awaited.remove(&row.id).or(held)).unwrap_or(row.marks);
+            self.contents.note(&row);
             let campaign = self.campaigns.join(row.signature, fold::kind_of(&row));
-            let slot = Slot {
+            let mut slot = Slot {
                 campaign,
                 sender: fold::sender_of(&row) as u32,
                 score: row.rating.map_or(0.0, |rating| rating.total as f32),
-                wanted: row
-                    .rating
-                    .is_some_and(|rating| rating.leaning == Leaning::Wanted),
-                for_review: row.for_review,
+                leaning: row.rating.map(|rating| rating.leaning),
                 gone: self.leaving.contains(&row.id),
                 accepted: self.filter.accepts(&row, campaign),
-                selected: false,
                 fresh: true,
+                ..Slot::default()
             };
-            let place = *self.places.entry(row.id.clone()).or_insert(self.rows.len());
+            slot.mark(&row);
             if let Some(&Slot { gone, selected, .. }) = self.slots.get(place) {
                 (self.rows[place], self.slots[place]) = (
                     row,
@@ -88,6 +102,9 @@ impl List {
                 self.slots.push(slot);
             }
         }
+        if self.awaited.is_empty() {
+            self.awaited.shrink_to_fit();
+        }
         self.stale = true;
     }
 
@@ -95,17 +112,16 @@ impl List {
     pub fn rescore(&mut self, row: Row) {
         if let Some(old) = self.places.get(&row.id).map(|&place| &self.rows[place]) {
             self.insert(vec![Row {
-                for_review: old.for_review,
                 date: old.date,
                 ..row
             }]);
         }
     }
 
-    /// Takes in what the folder holds now: each message, and whether it is marked for review.
+    /// Takes in what the folder holds now: each message, with its marks.
     pub fn keep_only(
         &mut self,
-        present: &HashMap<Id, bool>,
+        mut present: HashMap<Id, Marks>,
         leaving: impl IntoIterator<Item = Id>,
     ) {
         self.leaving = leaving.into_iter().collect();
@@ -114,13 +130,17 @@ impl List {
         self.rows.reserve(to_come);
         self.places.reserve(to_come);
         for (row, slot) in self.rows.iter_mut().zip(&mut self.slots) {
-            let marked = present.get(&row.id);
-            slot.gone = marked.is_none() || self.leaving.contains(&row.id);
-            if let Some(&marked) = marked.filter(|marked| **marked != row.for_review) {
-                (row.for_review, slot.for_review) = (marked, marked);
+            let marks = present.remove(&row.id);
+            slot.gone = marks.is_none() || self.leaving.contains(&row.id);
+            if let Some(marks) = marks.filter(|marks| *marks != row.marks) {
+                row.marks = marks;
+                slot.mark(row);
                 slot.accepted = self.filter.accepts(row, slot.campaign);
+                self.contents.note(row);
             }
         }
+        present.shrink_to_fit();
+        self.awaited = present;
         self.stale = true;
     }
 
@@ -194,12 +214,10 @@ impl List {
             self.sort_fresh();
             self.arrange();
         }
-        let margin = usize::from(height > 4);
-        self.top = self
-            .top
-            .min(self.cursor.saturating_sub(margin))
-            .max((self.cursor + margin + 1).saturating_sub(height));
-        self.top = self.top.min(self.len().saturating_sub(height));
+        let (margin, cursor) = (usize::from(height > 4), self.depth(self.cursor));
+        self.top = (self.top.min(cursor.saturating_sub(margin)))
+            .max((cursor + margin + 1).saturating_sub(height))
+            .min(self.depth(self.len()).saturating_sub(height));
     }
 
     fn sort_fresh(&mut self) {
@@ -223,7 +241,7 @@ impl List {
             slot.selected &= slot.accepted && !slot.gone;
             self.selected += usize::from(slot.selected);
             self.census.0 += usize::from(!slot.gone);
-            self.census.1 += usize::from(!slot.gone && slot.wanted);
+            self.census.1 += usize::from(!slot.gone && slot.leaning == Some(Leaning::Wanted));
         }
         let slots = &self.slots;
         // If the cursor's row has gone, the next one takes its place.
@@ -246,7 +264,9 @@ impl List {
                 .min(self.len().saturating_sub(1)),
             false => 0,
         };
-        self.top = (self.top + cursor).saturating_sub(self.cursor);
+        let before = self.depth(self.cursor);
+        self.triage = Triage::of(self);
+        self.top = (self.top + self.depth(cursor)).saturating_sub(before);
         self.cursor = cursor;
     }
 
@@ -301,6 +321,16 @@ impl List {
         let members = self.shown.at(position);
         let selected = members.iter().filter(|&&place| self.slots[place].selected);
         (selected.count(), members.len())
+    }
+
+    /// A campaign is new or unread if any of its messages is.
+    pub fn marks_at(&self, position: usize) -> Marks {
+        let members = || self.shown.at(position).iter().map(|&at| &self.slots[at]);
+        Marks {
+            is_new: self.triage.new > 0 && members().any(|slot| slot.is_new),
+            is_unread: members().any(|slot| slot.is_unread),
+            ..self.get(position).map(|row| row.marks).unwrap_or_default()
+        }
     }
 
     pub fn selected_count(&self) -> usize {

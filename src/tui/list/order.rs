@@ -33,7 +33,7 @@ impl Order {
     /// The start of the text to sort by, in lower case, as numbers that compare quickly.
     fn text(self, row: &Row) -> [u64; 6] {
         let text = match self {
-            Self::Sender => &row.from,
+            Self::Sender => row.sender_name(),
             Self::Subject => &row.subject,
             _ => "",
         };

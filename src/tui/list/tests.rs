@@ -115,3 +115,78 @@ fn every_message_is_listed_once_and_in_order_whatever_happens() {
         assert_eq!(list.sorted, list.order.merge(&list.rows, &[], &every));
     }
 }
+
+fn sure(uid: u32) -> Row {
+    let mut row = row(uid, uid as u8, "x@example.com", 30.0);
+    row.digest = Some(Digest(uid.into()));
+    row.rating.as_mut().unwrap().probability = Some(0.9999);
+    row
+}
+
+#[test]
+fn a_sweep_spares_all_that_is_in_any_doubt() {
+    let doubts: [fn(&mut Row); 8] = [
+        |row| row.marks.for_review = true,
+        |row| row.marks.is_valued = true,
+        |row| row.claims_known_sender = true,
+        |row| row.awaits_dns = true,
+        |row| row.digest = None,
+        |row| row.rating = None,
+        |row| row.rating.as_mut().unwrap().probability = Some(0.98),
+        |row| row.from = "hidden@example.com".into(),
+    ];
+    let mut list = List::default();
+    list.set_filter(Filter::parse("-from:hidden").unwrap());
+    list.insert(vec![sure(0)]);
+    for (doubt, uid) in doubts.into_iter().zip(1..) {
+        let mut row = sure(uid);
+        doubt(&mut row);
+        list.insert(vec![row]);
+    }
+    list.settle(10);
+    assert_eq!(
+        Vec::from_iter(list.sweepable(Sweepable::Yes)),
+        [&Id::Uid(0)]
+    );
+    assert_eq!((list.triage.sure, list.triage.sure_after_dns), (1, 1));
+}
+
+#[test]
+fn the_latest_listing_decides_a_rows_marks() {
+    let mut list = List::default();
+    let valued = Marks {
+        is_valued: true,
+        is_new: true,
+        ..Marks::default()
+    };
+    for (marks, counts) in [
+        (valued, (1, 0)),
+        (Marks::default(), (0, 1)),
+        (valued, (1, 0)),
+    ] {
+        list.keep_only(HashMap::from_iter([(Id::Uid(1), marks)]), []);
+        list.insert(vec![sure(1)]);
+        list.settle(10);
+        assert_eq!((list.triage.new, list.triage.sure), counts);
+        assert_eq!(list.current().unwrap().marks, marks);
+    }
+}
+
+#[test]
+fn the_dividing_line_scrolls_with_the_rows() {
+    let mut list = List {
+        is_junk: true,
+        ..List::default()
+    };
+    list.insert((0..9).map(|at| row(at, at as u8, "", at.into())).collect());
+    list.settle(3);
+    for position in (0..9).chain((0..9).rev()) {
+        list.go_to(position);
+        list.settle(3);
+        assert!(list.in_view().take(3).any(|it| it == Some(position)));
+    }
+    assert_eq!(list.in_view().position(|it| it.is_none()), Some(5));
+    list.set_order(Order::Newest);
+    list.settle(3);
+    assert_eq!(list.triage.divide, None);
+}

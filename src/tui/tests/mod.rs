@@ -5,6 +5,7 @@ mod files;
 mod list;
 mod reports;
 mod rules;
+mod triage;
 
 use super::{
     ThemeAndKeys, keys,
@@ -41,12 +42,14 @@ impl Screen {
     ) -> Self {
         let engine = Engine::new(&workspace, None).unwrap();
         let ((sender, events), (requests, requested)) = (mpsc::channel(), mpsc::channel());
-        let app = App::new(
+        let mut app = App::new(
             ThemeAndKeys::load(&workspace).unwrap(),
             &workspace,
             engine.profile.clone(),
             Size::new(width, height),
         );
+        // A few days after the demo's last message.
+        app.now = || 1_798_070_400;
         let worker = Worker::new(workspace.clone(), engine, session, sender);
         thread::spawn(move || worker.run(requested));
         let mut screen = Self {
@@ -253,7 +256,7 @@ fn the_mouse_reaches_rows_tabs_and_keys() {
     let mut screen = Screen::new(120, 40);
     screen
         .filter("invoice")
-        .click("billing@example.net")
+        .click("@example.net")
         .click("Links & files")
         .until("application/pdf");
     screen.click("r release").until("Released 1 message");

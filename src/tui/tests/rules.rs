@@ -38,7 +38,7 @@ fn a_rule_can_be_switched_off_and_the_change_saved() {
     screen
         .press("S")
         .until("Saved in")
-        .until(&format!("{tried:>5.1}  j.pruitt"));
+        .until(&format!("{tried:>5.1}  Barrister"));
     assert!(
         std::fs::read_to_string(screen.workspace.home.config.join("rules.toml"))
             .unwrap()

@@ -1,6 +1,6 @@
 //! Carrying out an action or a choice, whichever key or click it came from.
 
-use super::{compare, keep, mail, pickers, relay, report, rescue, rules, sieve};
+use super::{compare, keep, mail, pickers, relay, report, rescue, rules, sieve, sweep};
 use crate::{
     actions::MailAction,
     explain::page::Folding,
@@ -21,7 +21,7 @@ const WEIGHT_STEP: f64 = 0.5;
 
 pub fn run(app: &mut App, action: Action) {
     let height = match app.focus {
-        Pane::List => app.areas.rows.height.into(),
+        Pane::List => app.areas.rows_in_view(),
         Pane::Detail => app.page_height(),
     };
     let page = height.saturating_sub(1).max(1) as isize;
@@ -36,6 +36,7 @@ pub fn run(app: &mut App, action: Action) {
         }
         Action::MarkSpam => mail::act(app, MailAction::MarkSpam),
         Action::Trash => mail::act(app, MailAction::Trash),
+        Action::Sweep => sweep::ask(app),
         Action::ReportSpam => report::begin(app, Purpose::Report(Kind::Spam)),
         Action::ReportPhishing => report::begin(app, Purpose::Report(Kind::Phishing)),
         Action::FalsePositive => rescue::begin(app, RescueKind::FalsePositive),
@@ -232,6 +233,7 @@ pub fn choose(app: &mut App, choice: Choice) {
         Choice::Relay(found, answer) => relay::answer(app, found, answer),
         Choice::UpdateSieve(is_wanted) => sieve::answer(app, is_wanted),
         Choice::Rescue(warned) => rescue::carry_out(app, warned),
+        Choice::Sweep(counted) => sweep::carry_out(app, counted),
         Choice::Step(step) => report::take_step(app, step),
         Choice::Handover(hop) => {
             let route = app.detail.explanation().map(|open| &open.message.route);

@@ -13,6 +13,7 @@ mod report;
 mod rescue;
 mod rules;
 mod sieve;
+mod sweep;
 
 use super::{
     actions::Action,
@@ -21,7 +22,11 @@ use super::{
     state::{App, Loading, Notice},
     worker::{Event, Request},
 };
-use crate::{engine::Row, explain::Explanation, mailbox::Id};
+use crate::{
+    engine::Row,
+    explain::Explanation,
+    mailbox::{Id, Role},
+};
 use crossterm::event::{Event as Input, KeyEventKind};
 use ratatui::layout::Size;
 use std::sync::Arc;
@@ -54,11 +59,12 @@ pub fn handle(app: &mut App, event: Event) {
             present,
             to_score,
         } => {
+            app.loading = Loading::scoring(to_score, present.len().max(to_score));
+            app.list.is_junk = folder.role == Some(Role::Junk);
             app.list
-                .keep_only(&present, app.in_flight.iter().flatten().cloned());
+                .keep_only(present, app.in_flight.iter().flatten().cloned());
             app.lookups.retry_failed();
             app.folder = Some((folder, validity));
-            app.loading = Loading::scoring(to_score, present.len().max(to_score));
         }
         Event::Rows { visit, rows, left } if visit == app.visit => {
             app.list.insert(rows);

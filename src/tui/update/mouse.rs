@@ -66,8 +66,9 @@ fn click(app: &mut App, at: Position) {
     let areas = app.areas;
     app.notice = None;
     if areas.rows.contains(at) {
-        let position = app.list.top + usize::from(at.y - areas.rows.y);
-        if position < app.list.len() {
+        let below_top = usize::from(at.y - areas.rows.y) / areas.row_height();
+        let position = app.list.in_view().nth(below_top).flatten();
+        if let Some(position) = position {
             let again = app.focus == Pane::List && position == app.list.cursor;
             app.focus = Pane::List;
             app.list.go_to(position);

@@ -49,6 +49,11 @@ pub fn draw_title(app: &App, canvas: &mut Canvas) {
     let (area, list) = (app.areas.title, &app.list);
     let width = usize::from(area.width);
     let (total, wanted) = list.census;
+    let mut messages = Line::new(Tone::Plain, text::count(total, "message"));
+    if list.triage.new > 0 {
+        messages.push(Tone::Plain, ", ");
+        messages.push(Tone::Accent, &format!("{} new", list.triage.new));
+    }
     let mut state = match &app.loading {
         Loading::Connecting => Line::new(Tone::Dim, "connecting…"),
         Loading::Failed(_) => Line::new(Tone::Spam, "not loaded"),
@@ -67,7 +72,7 @@ pub fn draw_title(app: &App, canvas: &mut Canvas) {
         )
         .and(Tone::Accent, text::shorten(list.query(), 24)),
         Loading::Done if app.role() == Some(Role::Junk) && total > 0 => {
-            Line::new(Tone::Plain, text::count(total, "message") + ", ").and(
+            messages.and(Tone::Plain, ", ").and(
                 if wanted > 0 {
                     Tone::Wanted
                 } else {
@@ -76,7 +81,7 @@ pub fn draw_title(app: &App, canvas: &mut Canvas) {
                 format!("{wanted} look{} wanted", if wanted == 1 { "s" } else { "" }),
             )
         }
-        Loading::Done => Line::new(Tone::Plain, text::count(total, "message")),
+        Loading::Done => messages,
     };
     if let Some(pause) = app.throttled {
         state = Line::new(Tone::Unsure, text::pause(pause));
@@ -213,12 +218,16 @@ fn offers(app: &App) -> Vec<(Action, &'static str)> {
                 Shape::Campaign { open: false, .. } => Some((Unfold, "unfold")),
                 _ => Some((Unfold, "fold")),
             };
+            let sweep = (app.sweep_on_offer())
+                .filter(|_| app.list.is_past_divide(app.list.cursor))
+                .map(|_| (Sweep, "sweep"));
             // Asking why is what a newcomer came for, so it must fit in 80 columns.
             return clear
                 .into_iter()
                 .chain(compare)
                 .chain(fold)
                 .chain([(Open, "why")])
+                .chain(sweep)
                 .chain(enclosed)
                 .chain(labelled(on_mail))
                 .chain(rest)
@@ -303,7 +312,8 @@ pub fn key_strip(app: &App) -> Strip<Action> {
 
 /// The keys, or the filter or search being typed, and any notice above. Returns where the caret belongs.
 pub fn draw_foot(app: &App, canvas: &mut Canvas) -> Option<Position> {
-    const FILTER_HINT: &str = "words  from:  subject:  rule:  is:wanted  score>5  gateway>5  -not";
+    const FILTER_HINT: &str =
+        "words  from:  subject:  rule:  is:new  is:wanted  score>5  gateway>5  -not";
     let area = app.areas.keys;
     canvas.clear(area, Tone::Bar);
     let query = match &app.popup {

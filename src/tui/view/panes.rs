@@ -2,7 +2,7 @@
 
 use super::{Canvas, row_of, tab_strip};
 use crate::{
-    engine::Row,
+    engine::row::{Columns, Lead},
     explain::page::{Line, Tone},
     mailbox::Role,
     tui::{
@@ -24,55 +24,90 @@ pub fn draw_list(app: &App, canvas: &mut Canvas) {
         return canvas.centred(whole, Tone::Plain, &why_empty(app));
     }
     let width = usize::from(area.width.saturating_sub(GUTTER + 1));
-    canvas.line(
-        app.areas.headings,
-        0,
-        &Line::default()
-            .padded(GUTTER.into())
-            .then(Row::headings(width)),
-    );
-    for (offset, position) in (list.top..list.len()).take(area.height.into()).enumerate() {
-        let Some(row) = list.get(position) else { break };
-        let (selected, size) = list.selected_at(position);
-        let mark = match selected {
-            0 if row.for_review => "⚑",
-            0 => " ",
-            _ if selected < size => "◐",
-            _ => "●",
-        };
-        let (sign, line) = match list.shape(position) {
-            Shape::Single => (" ", row.line(width)),
-            Shape::Member => (" ", row.line_led_by("│ ", &row.from, width)),
-            Shape::Campaign { open, one_sender } => (
-                if open { "-" } else { "+" },
-                match one_sender {
-                    true => row.line_led_by(&format!("({size}) "), &row.from, width),
-                    false => row.line_led_by(&format!("({size} alike) "), "", width),
-                },
-            ),
-        };
-        let gutter = Line::new(
-            Tone::Accent,
-            if position == list.cursor { "▸" } else { " " },
-        )
-        .and(Tone::Unsure, mark)
-        .and(Tone::Accent, sign);
-        canvas.line(area, offset, &gutter.then(line));
-        if position == list.cursor {
-            canvas.highlight(
-                row_of(area, offset),
-                if app.focus == Pane::List {
-                    Tone::Cursor
-                } else {
-                    Tone::IdleCursor
-                },
-            );
+    let mut columns = Columns::for_folder(list.contents, width, (app.now)());
+    if app.areas.has_tall_rows {
+        columns = columns.without_reason();
+    }
+    canvas.line(app.areas.headings, 0, &indented(columns.headings()));
+    let offsets = (0..).step_by(app.areas.row_height());
+    for (position, offset) in list.in_view().take(app.areas.rows_in_view()).zip(offsets) {
+        match position {
+            Some(position) => draw_row(app, canvas, &columns, position, offset),
+            None => canvas.line(area, offset, &dividing_line(app, width)),
         }
     }
-    draw_scroll_bar(canvas, area, list.top, list.len());
+    let [top, length] = [list.top, list.depth(list.len())].map(|it| it * app.areas.row_height());
+    draw_scroll_bar(canvas, area, top, length);
     for row in 0..app.areas.divider.height {
         canvas.line(app.areas.divider, row.into(), &Line::new(Tone::Border, "│"));
     }
+}
+
+fn indented(line: Line) -> Line {
+    Line::default().padded(GUTTER.into()).then(line)
+}
+
+fn draw_row(app: &App, canvas: &mut Canvas, columns: &Columns, position: usize, offset: usize) {
+    let (area, list) = (app.areas.rows, &app.list);
+    let Some(row) = list.get(position) else {
+        return;
+    };
+    let (selected, size) = list.selected_at(position);
+    let mark = match selected {
+        0 if row.marks.for_review => "⚑",
+        0 => " ",
+        _ if selected < size => "◐",
+        _ => "●",
+    };
+    let (sign, lead) = match list.shape(position) {
+        Shape::Single => (" ", Lead::Nothing),
+        Shape::Member => (" ", Lead::Member),
+        Shape::Campaign { open, one_sender } => (
+            if open { "-" } else { "+" },
+            match one_sender {
+                true => Lead::Copies(size),
+                false => Lead::Alike(size),
+            },
+        ),
+    };
+    let is_current = position == list.cursor;
+    let gutter = Line::new(Tone::Accent, if is_current { "▸" } else { " " })
+        .and(Tone::Unsure, mark)
+        .and(Tone::Accent, sign);
+    let line = columns.line_for(row, list.marks_at(position), lead);
+    canvas.line(area, offset, &gutter.then(line));
+    if app.areas.has_tall_rows {
+        canvas.line(area, offset + 1, &indented(columns.second_line(row)));
+    }
+    let tone = match app.focus {
+        Pane::List => Tone::Cursor,
+        Pane::Detail => Tone::IdleCursor,
+    };
+    for line in (offset..)
+        .take(app.areas.row_height())
+        .filter(|_| is_current)
+    {
+        canvas.highlight(row_of(area, line), tone);
+    }
+}
+
+/// Where the mail that is worth a look ends, with the sweep if there is one.
+fn dividing_line(app: &App, width: usize) -> Line {
+    let words = match app.list.triage.divide {
+        Some(0) => " None of these looks wanted ",
+        _ => " Wanted and unsure mail ends here ",
+    };
+    let mut line = Line::new(Tone::Border, "──").and(Tone::Strong, words);
+    if let Some(offer) = app.sweep_on_offer() {
+        let offered = (line.clone().and(Tone::Border, "─"))
+            .and(Tone::Accent, format!(" [{}]", app.key(Action::Sweep)))
+            .and(Tone::Plain, format!(" {offer} "));
+        if offered.width() <= width + usize::from(GUTTER) {
+            line = offered;
+        }
+    }
+    let rest = (width + usize::from(GUTTER)).saturating_sub(line.width());
+    line.and(Tone::Border, "─".repeat(rest))
 }
 
 fn why_empty(app: &App) -> String {

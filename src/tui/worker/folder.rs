@@ -3,12 +3,13 @@
 use super::{
     arrivals::Arrivals,
     backlog::Backlog,
+    last_visit::LastVisit,
     protocol::{Connection, Event, Events, FolderEvent, Request, sentence},
 };
 use crate::{
     actions::changed,
     cache::Scores,
-    engine::{Engine, Row},
+    engine::{Engine, row::Marks},
     history::Fate,
     mailbox::{
         Digest, Entry, Folder, Id, Listing, Renumbered, Role,
@@ -48,6 +49,8 @@ pub struct OpenFolder {
     pub fetched: usize,
     /// What each id has named during this visit.
     digests: HashMap<Id, Digest>,
+    /// By account and folder.
+    last_visits: HashMap<(String, String), LastVisit>,
     /// The way back to the worker, for `arrivals`.
     pub own_requests: Option<Sender<Request>>,
     arrivals: Option<Arrivals>,
@@ -74,6 +77,7 @@ impl OpenFolder {
             scored: HashSet::default(),
             fetched: 0,
             digests: HashMap::default(),
+            last_visits: HashMap::default(),
             own_requests: None,
             arrivals: None,
             touched: Instant::now(),
@@ -238,11 +242,7 @@ impl OpenFolder {
         }
         self.unlisted = unlisted;
         self.scores = (self.session.scores(&self.engine, &folder, listing.validity)).map(Arc::new);
-        let present = listing
-            .entries
-            .iter()
-            .map(|entry| (entry.id.clone(), Row::is_for_review(entry)))
-            .collect();
+        let present = self.marks(&folder, &listing);
         self.backlog = listing
             .entries
             .into_iter()
@@ -254,6 +254,26 @@ impl OpenFolder {
             present,
             to_score: self.left(),
         });
+    }
+
+    /// Loose files are neither read nor unread, and have no last visit.
+    fn marks(&mut self, folder: &Folder, listing: &Listing) -> HashMap<Id, Marks> {
+        let store = &self.session.store;
+        let last_visit = (!self.session.mailbox.is_read_only()).then(|| {
+            let place = (self.session.key.clone(), folder.name.clone());
+            let last_visit = (self.last_visits.entry(place))
+                .or_insert_with_key(|place| LastVisit::recall(store, place, listing));
+            last_visit.note(store, listing);
+            &*last_visit
+        });
+        let marks = |entry: &Entry| {
+            let marks = last_visit.map(|last_visit| Marks {
+                is_new: last_visit.is_new(entry, listing.validity),
+                ..Marks::of(entry)
+            });
+            (entry.id.clone(), marks.unwrap_or_default())
+        };
+        listing.entries.iter().map(marks).collect()
     }
 
     pub fn fetch(&mut self, entries: Vec<Entry>) -> Result<Fetched> {

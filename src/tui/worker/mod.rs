@@ -3,6 +3,7 @@
 mod arrivals;
 mod backlog;
 mod folder;
+mod last_visit;
 mod protocol;
 mod report;
 mod save;

@@ -2,7 +2,7 @@
 
 use crate::{
     actions::{MailAction, Selection},
-    engine::{Row, relays::Relay},
+    engine::{Row, relays::Relay, row::Marks},
     explain::{Explanation, Trial},
     mailbox::{Folder, Id, Listing},
     message::{Listed, Route},
@@ -69,11 +69,10 @@ pub enum Event {
     Entered {
         visit: u64,
     },
-    /// `present` tells for each message whether it is marked for review.
     Listed {
         folder: Folder,
         validity: u32,
-        present: HashMap<Id, bool>,
+        present: HashMap<Id, Marks>,
         to_score: usize,
     },
     Rows {

@@ -6,8 +6,9 @@ use super::{
 };
 use crate::{
     engine::{Engine, Row},
+    explain::Explanation,
     history::Sighting,
-    mailbox::{Entry, Id, batches},
+    mailbox::{Digest, Entry, Id, batches},
 };
 use anyhow::{Context, Result};
 use rayon::prelude::*;
@@ -58,7 +59,7 @@ impl Scorer {
             let (_, digest) = batches::shown(&entry, &bytes);
             let explanation = bytes.and_then(|bytes| engine.explain_at_once(bytes, in_junk));
             let sighting = (explanation.as_ref().ok()).and_then(|it| Sighting::of(&it.message));
-            (Row::new(&entry, digest, explanation.as_ref()), sighting)
+            (row(&engine, &entry, digest, explanation.as_ref()), sighting)
         };
         let (record, fate, events) = (folder.record.clone(), folder.fate(), folder.events.clone());
         let _ = self.0.send(Box::new(move || {
@@ -108,7 +109,7 @@ pub fn look_up(folder: &mut OpenFolder, ids: Vec<Id>) {
             let explained = bytes.and_then(|bytes| engine.explain(bytes, in_junk));
             let found = explained.map_err(failure).map(|explanation| {
                 events.or_report(record.annotate(&explanation));
-                let row = Row::new(&entry, digest, Ok(&explanation));
+                let row = row(&engine, &entry, digest, Ok(&explanation));
                 (
                     row.into(),
                     engine.with_enclosed(explanation, Engine::explain).into(),
@@ -116,6 +117,18 @@ pub fn look_up(folder: &mut OpenFolder, ids: Vec<Id>) {
             });
             events.send(Event::LookedUp { visit, id, found });
         });
+    }
+}
+
+fn row(
+    engine: &Engine,
+    entry: &Entry,
+    digest: Option<Digest>,
+    explanation: Result<&Explanation, &anyhow::Error>,
+) -> Row {
+    Row {
+        claims_known_sender: explanation.is_ok_and(|it| engine.claims_known_sender(it)),
+        ..Row::new(entry, digest, explanation)
     }
 }
 

@@ -86,12 +86,12 @@ fn uids_from_before_a_renumbering_are_never_used() {
 fn the_screen_says_what_happened_and_carries_on() {
     let mut rig = Rig::new(UIDPLUS);
     let mut terminal = Terminal::start(&rig.whyspam, &[]);
-    terminal.until("(3) sam");
+    terminal.until("(3) Sam");
     rig.once(is_transfer, Moment::After, || {
         Relay::CutWith("* BYE Repairs\r\n")
     });
     terminal.press("r").until("Finished moving 3 messages");
-    terminal.press("u").until("back to Junk").until("(3) sam");
+    terminal.press("u").until("back to Junk").until("(3) Sam");
     rig.proxy.follow(|_, _| Relay::CutWith("* BYE Repairs\r\n"));
     terminal.press("\x12").until("Repairs");
     rig.proxy.behave();
@@ -108,7 +108,7 @@ fn the_screen_says_what_happened_and_carries_on() {
 fn watch_waits_for_a_release_on_the_screen_and_leaves_it_alone() {
     let mut rig = Rig::new(UIDPLUS);
     let mut terminal = Terminal::start(&rig.whyspam, &[]);
-    terminal.until("(3) sam");
+    terminal.until("(3) Sam");
     let rule = "[[delivery]]\nheader = 'Subject'\naction = 'junk'\n[watch]\npoll_seconds = 1";
     rig.whyspam.write("config.toml", rig.server.config() + rule);
     let mut watch = Daemon(rig.whyspam.command(&["watch", "--apply"]).spawn().unwrap());
