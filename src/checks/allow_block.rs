@@ -100,7 +100,7 @@ fn allowed_but_unproven(input: &Input) -> Option<Evidence> {
         .find(|(entry, _)| entry.allowed)
         .filter(|_| deciding(input).is_none())?;
     Some(evidence.saying(format!(
-        "You allow {}, but this is not authenticated by SPF or DKIM and may be forged",
+        "You allow {}, but this is not authenticated (nothing proves who sent it) and may be forged",
         entry.identity
     )))
 }

@@ -14,7 +14,7 @@ checks! {
     "SPF_FAIL" => |input| spf_is(input, &["fail", "hardfail"], "may not send for"),
     "SPF_SOFTFAIL" => |input| spf_is(input, &["softfail"], "should not send for"),
     "SPF_NEUTRAL" => |input| spf_is(input, &["neutral"], "is neither allowed nor forbidden by"),
-    "SPF_NONE" => |input| spf_is(input, &["none"], "has no SPF record to meet at"),
+    "SPF_NONE" => |input| spf_is(input, &["none"], "has no list of servers (SPF) to be checked against at"),
     "SPF_ERROR" => |input| spf_is(input, &PASSING_FAULTS, "could not be checked, for a DNS fault at"),
     "SPF_UNKNOWN" => |input| spf_is(input, &["permerror", "unknown"], "could not be checked, for a faulty record at"),
     "DKIM_ALIGNED" => dkim_aligned,
@@ -197,7 +197,10 @@ fn unproven(input: &Input) -> Found<Option<Evidence>> {
             ))?
         }
     };
-    let text = format!("Neither SPF nor DKIM shows that {} sent it", from.domain());
+    let text = format!(
+        "Neither its server (SPF) nor a signature (DKIM) shows that {} sent it",
+        from.domain()
+    );
     Ok(Some(found.cite(input, place_of(input, "From"), text)))
 }
 

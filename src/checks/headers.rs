@@ -201,7 +201,7 @@ fn to_many_strangers(message: &Message) -> Option<Evidence> {
         && message.header("In-Reply-To").is_none())
     .then(|| {
         message.cite_address(&recipients[0]).saying(format!(
-            "{} recipients, most with alike names",
+            "{} recipients, most with similar names",
             recipients.len()
         ))
     })

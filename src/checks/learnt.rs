@@ -34,7 +34,7 @@ checks! {
 }
 
 const UNTRAINED: &str =
-    "the statistical filter has not learnt from both kinds of mail yet (`whyspam learn`)";
+    "whyspam has not yet learnt from both your spam and your wanted mail (`whyspam learn`)";
 const NOTHING_CONFIRMED: &str = "you have not confirmed any spam yet";
 const NOTHING_SENT: &str = "your sent mail has not been read yet (`whyspam learn --from-mailbox`)";
 /// Beyond this the filter is no more often right, and would only drown the other rules.

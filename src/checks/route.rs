@@ -34,7 +34,7 @@ fn at_handover(
 
 fn reverse_name_missing(hop: &Hop) -> Option<String> {
     let ip = hop.ip.filter(|_| hop.reverse_name_missing)?;
-    Some(format!("{ip} had no name when it connected"))
+    Some(format!("{ip} had no confirmed name when it connected"))
 }
 
 fn reverse_name_dynamic(hop: &Hop) -> Option<String> {
@@ -129,6 +129,6 @@ fn time_travel(message: &Message) -> Option<Evidence> {
         .position(|hop| lead(hop) > Some(BEYOND_ANY_TIME_ZONE))?;
     Some(Evidence::new(
         Place::Hop(index),
-        "An earlier hop is dated over a day after the message arrived",
+        "An earlier step of its route is dated over a day after the message arrived",
     ))
 }

@@ -82,7 +82,7 @@ impl Hosts<'_> {
 
     pub async fn helo_resolves(&self, message: &Message) -> Found<bool> {
         let helo = targets::handover(message)?.1.helo.as_deref();
-        let helo = helo.ok_or("the headers do not show the server's greeting")?;
+        let helo = helo.ok_or("the headers do not show what name the server gave")?;
         Ok(is_public_name(helo)
             && (self.has_address(helo).await?
                 || self.mail_domain(helo).await? == MailDomain::Accepts))

@@ -11,7 +11,7 @@ use std::net::IpAddr;
 
 /// Of domains, and of hosts under them.
 const MAX_LINK_NAMES: usize = 10;
-const NO_ENVELOPE: &str = "the headers do not show the envelope sender";
+const NO_ENVELOPE: &str = "the headers do not show the return address (the envelope sender)";
 const PRIVATE_ENDINGS: [&str; 9] = [
     "local",
     "localdomain",
@@ -134,7 +134,7 @@ impl<'m> LinkNames<'m> {
             .into_iter()
             .find(|&(count, _, is_asked)| is_asked && count > MAX_LINK_NAMES)?;
         Some(format!(
-            "Only the first {MAX_LINK_NAMES} of its {count} link {names} were put to the lists."
+            "Only the first {MAX_LINK_NAMES} of its {count} link {names} were looked up in the block lists."
         ))
     }
 }

@@ -30,9 +30,11 @@ impl Difference {
     /// What this message does, to follow “it”.
     pub(super) fn clause(&self) -> String {
         match self {
-            Self::Fails(check) => format!("fails {check}"),
+            Self::Fails(check) => format!("fails a check of its sender ({check})"),
             Self::Unproven => "has no proof of its From address".into(),
-            Self::Signature { now, .. } if now.is_empty() => "has no valid DKIM signature".into(),
+            Self::Signature { now, .. } if now.is_empty() => {
+                "has no valid digital signature (DKIM)".into()
+            }
             Self::Signature { now, .. } => format!("is signed only by {}", some_of(now)),
             Self::Network { ip, operator, .. } => match operator {
                 Some(name) => format!("came from another network ({ip}, {})", some_of(&[name])),
@@ -90,7 +92,7 @@ impl SenderHistory {
             _ if delivered == 0 || !self.differences.is_empty() => "",
             _ if !self.shows_habits() => " That is too little to show what is usual.",
             _ => {
-                " Nothing is unusual in its authentication, network, links, attachments or timing."
+                " Nothing is unusual in its proof of sender, network, links, attachments or timing."
             }
         };
         format!("Other mail from this sender: {delivered} delivered, {junked} junked.{remark}")

@@ -11,6 +11,29 @@ use crate::{
     text,
 };
 
+const CHECKS: [(&str, &str); 5] = [
+    (
+        "SPF",
+        "A domain's published list of the servers that may send its mail.",
+    ),
+    (
+        "DKIM",
+        "A digital signature: it shows which domain signed, and that nothing changed.",
+    ),
+    (
+        "DMARC",
+        "A test for forgery: SPF or DKIM must pass for the domain in the From line.",
+    ),
+    (
+        "ARC",
+        "A forwarder's signed note of how those checks went before it passed the mail on.",
+    ),
+    (
+        "DNS",
+        "The internet's directory, which holds servers' names and all of these records.",
+    ),
+];
+
 pub fn page(explanation: &Explanation, width: usize, marks: &[Place]) -> Page {
     let (route, mut page) = (&explanation.message.route, Page::new(width));
     if let Some(ip) = route.origin().and_then(|hop| hop.ip) {
@@ -63,6 +86,13 @@ pub fn page(explanation: &Explanation, width: usize, marks: &[Place]) -> Page {
         }
     }
     add_recheck(&mut page, &explanation.dns.recheck);
+    page.heading("What the checks are");
+    for (name, meaning) in CHECKS {
+        page.add(
+            Line::new(Tone::Plain, format!("  {name:<9}")).and(Tone::Dim, meaning),
+            11,
+        );
+    }
     page
 }
 
@@ -87,14 +117,21 @@ fn add_hop(
             Tone::Dim,
             country.map_or(String::new(), |country| format!("  from {country}")),
         )
-        .and(Tone::Strong, if is_handover { "  ◀ handover" } else { "" });
+        .and(
+            Tone::Strong,
+            if is_handover {
+                "  ◀ handover to your provider"
+            } else {
+                ""
+            },
+        );
     page.add(line, 4);
     let names = [
         hop.reverse_name
             .as_ref()
-            .map(|name| format!("DNS called it {name}")),
+            .map(|name| format!("Its name on record was {name}")),
         hop.reverse_name_missing
-            .then(|| "It had no name in DNS".to_owned()),
+            .then(|| "It had no confirmed name".to_owned()),
         hop.helo
             .as_ref()
             .filter(|_| hop.ip.is_some())
@@ -176,8 +213,8 @@ fn add_auth_result(page: &mut Page, found: &AuthResult) {
         ("arc", "fail") => "The chain of forwarders' seals is broken.",
         ("arc", "none") => "No forwarder sealed it.",
         ("compauth", _) => "Microsoft's overall view of whether the sender is genuine.",
-        (_, "temperror") => "A passing DNS fault stopped the check.",
-        (_, "permerror") => "The domain's DNS record is faulty.",
+        (_, "temperror") => "A look-up failed for the moment, which stopped the check.",
+        (_, "permerror") => "What the domain publishes for this check is faulty.",
         _ => return,
     };
     page.paragraph(4, Tone::Plain, meaning);

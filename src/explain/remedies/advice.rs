@@ -26,6 +26,18 @@ fn actor(sentence: &str) -> Option<Actor> {
     Some(found.min_by_key(|(at, _)| *at)?.1)
 }
 
+/// A step as far as the sentence that says who is to do what.
+pub fn without_details(step: &str) -> &str {
+    let mut length = 0;
+    for sentence in step.split_inclusive(". ") {
+        length += sentence.len();
+        if actor(sentence).is_some() {
+            break;
+        }
+    }
+    step[..length].trim_end()
+}
+
 /// A sentence that names nobody stays with its neighbour.
 pub fn split(advice: &str, may_rescue: bool) -> Vec<Remedy> {
     if advice.to_lowercase().contains("nothing to do") {

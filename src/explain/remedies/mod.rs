@@ -43,6 +43,7 @@ struct Steps {
     mailbox: String,
     forwarded: String,
     list: String,
+    senders: String,
     report: String,
     danger: String,
     verify: String,
@@ -85,6 +86,14 @@ pub(super) fn step_for(course: Course, message: &Message) -> Option<String> {
         Course::Beware | Course::Wait | Course::Advise => return None,
     };
     Some(fill(template, message))
+}
+
+/// A remedy for the answer, whose reader is seldom the one to carry out a sender's fix.
+pub(super) fn in_brief(Remedy { actor, step }: &Remedy) -> String {
+    match actor {
+        Actor::Sender => format!("{} {}", DATA.steps.senders, advice::without_details(step)),
+        Actor::You | Actor::Postmaster => step.clone(),
+    }
 }
 
 /// Empty only for a whole message that nobody holds anything against.

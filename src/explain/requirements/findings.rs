@@ -43,9 +43,11 @@ pub fn of(explanation: &Explanation) -> BTreeMap<Name, Finding> {
     // What a paste or a draft lacks, the delivered message may have had.
     let is_whole = explanation.is_rerun() && !message.route.hops.is_empty();
     let at_handover = |look: &dyn Fn(&Hop) -> Finding| match message.route.origin() {
-        Some(hop) if hop.authenticated => Exempt.because("The sender logged in to hand it over."),
+        Some(hop) if hop.authenticated => {
+            Exempt.because("The sender logged in to your provider to send it.")
+        }
         Some(hop) => look(hop),
-        None => Unknown.because("No header shows a handover from an outside server."),
+        None => Unknown.because("No header shows an outside server delivering it."),
     };
     let (spf, dkim) = (spf(message), dkim(message, is_whole));
     let is_settled = [&spf, &dkim]
@@ -84,7 +86,7 @@ fn recorded(found: &AuthResult) -> String {
 
 fn unrecorded(method: &str) -> Finding {
     Unknown.because(format!(
-        "No {method} result is known to be your provider's."
+        "No {method} result can be traced to your provider."
     ))
 }
 
@@ -161,7 +163,7 @@ fn alignment(message: &Message, is_settled: bool) -> Finding {
         return Met.because(format!("From is at {from}, and {}.", told(found)));
     }
     if dmarc == Some(Check::Passed) {
-        return Met.because(format!("DMARC passed for {from}, which takes alignment."));
+        return Met.because(format!("DMARC passed for {from}, which needs such proof."));
     }
     let is_named = passes.iter().all(|it| aligns(message, it).is_some());
     if dmarc != Some(Check::Failed) && !(is_settled && is_named) {
@@ -191,7 +193,7 @@ fn reverse_dns(hop: &Hop, explanation: &Explanation) -> Finding {
         return Unmet("ptr_missing").because(evidence);
     }
     match &explanation.dns.reverse_name {
-        Ok(None) => Unmet("ptr_missing").because(format!("Today, {ip} has no PTR record.")),
+        Ok(None) => Unmet("ptr_missing").because(format!("Today, {ip} has no name (PTR record).")),
         Ok(Some(found)) => {
             let (outcome, ending) = match found.confirmed {
                 Ok(true) => (Met, "leads back to it"),
@@ -210,12 +212,12 @@ fn reverse_dns(hop: &Hop, explanation: &Explanation) -> Finding {
 fn tls(hop: &Hop) -> Finding {
     let protocol = hop.protocol.as_deref().unwrap_or_default().to_uppercase();
     match &hop.tls {
-        Some(version) => Met.because(format!("It was handed over with {}.", name(version))),
+        Some(version) => Met.because(format!("It came in encrypted, with {}.", name(version))),
         // Many servers write a bare SMTP whatever the connection was.
         None if matches!(protocol.as_str(), "ESMTP" | "UTF8SMTP") => Unmet("no_tls").because(
-            format!("The handover's Received line says {protocol}, and shows no TLS."),
+            format!("Your provider's Received line says {protocol}, and shows no encryption."),
         ),
-        None => Unknown.because("The handover's Received line does not say."),
+        None => Unknown.because("Your provider's Received line does not say."),
     }
 }
 

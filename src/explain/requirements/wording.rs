@@ -200,6 +200,7 @@ pub fn add_section(all: &[Requirement], page: &mut Page) {
                     _ => line.and(Tone::Dim, &it.evidence),
                 };
                 page.add(line, TITLE + 4);
+                page.paragraph(TITLE + 4, Tone::Dim, format!("The rule: {}.", it.asks));
             }
         },
     );

@@ -226,7 +226,7 @@ fn next_step(explanation: &Explanation, summary: &Summary) -> (Option<String>, V
         ),
     };
     let step = remedies::step_for(summary.course, &explanation.message);
-    (step.or(first.map(|first| first.step.clone())), offers)
+    (step.or(first.map(remedies::in_brief)), offers)
 }
 
 /// There is no message to judge, so the filter's own verdict leads.

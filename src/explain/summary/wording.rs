@@ -32,7 +32,7 @@ pub fn sentences(summary: &Summary) -> Vec<String> {
         all.extend((summary.filters.iter().find_map(Filter::contrary_flag)).map(flag));
     }
     if summary.lacks_transport_headers {
-        all.push("This Outlook .msg has no transport headers from a delivery, as with a draft, a sent copy or internal mail, so its route and sender cannot be checked.".into());
+        all.push("This Outlook .msg has no transport headers (the record of a delivery), as with a draft, a sent copy or internal mail, so its route and sender cannot be checked.".into());
     } else if let Some(silence) = &summary.silence {
         all.push(no_verdict(silence, summary));
     }

@@ -31,9 +31,10 @@ impl Boundary {
     }
 }
 
-const NO_HOPS: &str = "The message has no Received headers, so its origin is unknown.";
+const NO_HOPS: &str =
+    "The message has no record of its delivery (Received headers), so its origin is unknown.";
 const ALL_INSIDE: &str =
-    "Every hop is inside your provider's network, so no outside sender is recorded.";
+    "Every step is inside your provider's network, so no outside sender is recorded.";
 const NO_ADDRESS: &str = "The server that took the message in did not record the sender's address.";
 const LOCAL_LOGIN: &str =
     "The sender logged in from inside your provider's network, so no outside address is recorded.";
