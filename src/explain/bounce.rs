@@ -74,9 +74,9 @@ fn when(stage: Stage) -> &'static str {
         Stage::Connection => "on connection, before any content was sent",
         Stage::Greeting => "at the greeting (HELO), before any content was sent",
         Stage::SignIn => "at sign-in, before any content was sent",
-        Stage::Sender => "at MAIL FROM, before any content was sent",
-        Stage::Recipient => "at RCPT TO, before any content was sent",
-        Stage::Data => "at the DATA command",
+        Stage::Sender => "on naming the sender (MAIL FROM), before any content was sent",
+        Stage::Recipient => "on naming the recipient (RCPT TO), before any content was sent",
+        Stage::Data => "as the content was about to be sent (DATA)",
         Stage::Message => "after the whole message was sent",
     }
 }

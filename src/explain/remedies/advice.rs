@@ -59,3 +59,15 @@ pub fn split(advice: &str, may_rescue: bool) -> Vec<Remedy> {
     }
     all
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_details_of_a_step_begin_after_its_instruction() {
+        let plain = "A footer changed it. The sender should sign last (DKIM).";
+        assert_eq!(without_details(&format!("{plain} Sign as d=x.")), plain);
+        assert_eq!(without_details(plain), plain);
+    }
+}

@@ -110,7 +110,7 @@ fn spf(message: &Message) -> Finding {
 
 fn dkim(message: &Message, is_whole: bool) -> Finding {
     let is_signed = message.header("DKIM-Signature").is_some();
-    let unsigned = || Unmet("dkim_missing").because("It has no DKIM signature.");
+    let unsigned = || Unmet("dkim_missing").because("It has no digital signature.");
     let Some(found) = best(message, "dkim") else {
         return match is_whole && !is_signed && !message.route.began_inside {
             true => unsigned(),

@@ -95,7 +95,7 @@ fn search_works_in_every_tab_and_inside_folds() {
     screen
         .press("1 /")
         .write("DKIM_ALIGNED")
-        .until("The domain in the From line");
+        .until("own domain signed it");
 }
 
 #[test]

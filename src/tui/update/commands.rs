@@ -82,7 +82,7 @@ pub fn run(app: &mut App, action: Action) {
             app.detail.point_at(app.detail.cursor);
         }
         Action::Unfold if app.list.toggle_campaign() => {}
-        Action::Unfold => app.say("This message is not part of a folded campaign."),
+        Action::Unfold => app.say("No other message shares this row."),
         Action::Folding if app.list.toggle_folding() => {
             app.say("Messages that are alike share a row.")
         }

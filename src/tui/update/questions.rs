@@ -46,12 +46,12 @@ pub fn allow_or_block(purpose: Purpose, cases: &[Case]) -> Popup {
         _ if best.is_empty() => "There is no address here that a list can hold.".into(),
         (false, ..) => "Mail from a blocked sender always scores as spam. Spammers change addresses, so this suits senders who keep theirs.".into(),
         (true, 0, [only]) => format!(
-            "The sender is authenticated: {}. An entry holds only for such mail, so a forger does not get through.",
+            "The sender is proven (authenticated): {}. An entry holds only for mail with such proof, so a forger does not get through.",
             only.sender.proof.as_deref().filter(|_| !matches!(best[0].identity, Identity::List(_))).unwrap_or("the list's domain vouches for it")
         ),
-        (true, 0, _) => "All of these are authenticated. An entry holds only for such mail, so a forger does not get through.".into(),
-        (true, _, [_]) => "The sender is not authenticated: neither SPF nor DKIM proves who sent this. An ordinary entry will not hold for mail like it.".into(),
-        (true, ..) => format!("{unproven} of these {} are not authenticated by SPF or DKIM. An ordinary entry will not hold for mail like those.", cases.len()),
+        (true, 0, _) => "All of these senders are proven (authenticated). An entry holds only for mail with such proof, so a forger does not get through.".into(),
+        (true, _, [_]) => "The sender is not authenticated: neither its server (SPF) nor a signature (DKIM) proves who sent this. An ordinary entry will not hold for mail like it.".into(),
+        (true, ..) => format!("{unproven} of these {} are not authenticated: nothing proves who sent them. An ordinary entry will not hold for mail like those.", cases.len()),
     };
     let mut options = Vec::new();
     if each.len() > 1 {
@@ -123,7 +123,7 @@ fn describe(identity: &Identity) -> String {
 pub fn postmaster() -> Popup {
     Popup::question(
         "Ask the postmaster too?",
-        "Your allow list counts in whyspam. Your provider's filter does not know of it, and may junk this sender again.",
+        "Your allow list counts in whyspam. Your provider's filter does not know of it, and may junk this sender again. The postmaster, who runs that filter, can change that.",
         vec![answer(
             "p",
             "Write a whitelist request",

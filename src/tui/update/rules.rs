@@ -41,9 +41,9 @@ pub fn open_item(app: &mut App) {
             "An enclosed message's route is only its sender's word, so it cannot correct yours.",
         ),
         _ if route.handover == Some(index) => {
-            app.say("This is the handover already. Choose another hop to correct it.")
+            app.say("whyspam already takes this as where mail entered your provider. Choose another step to correct it.")
         }
-        None => app.say("This hop records no address, so it cannot be the handover."),
+        None => app.say("This step records no address, so it cannot be where mail entered your provider."),
         Some(ip) => {
             let text = format!(
                 "whyspam will remember that {ip} is outside your provider, and that the servers above it are your provider's own. It then scores the folder again."

@@ -13,7 +13,7 @@ pub fn offer_when_idle(app: &mut App) {
     app.sieve.is_due = false;
     app.popup = Some(Popup::question(
         "Update the script on the server?",
-        "Your lists have changed. The Sieve script that you installed sorts new mail by the old ones until it is updated.",
+        "Your lists have changed. The sorting script (Sieve) that you installed on the server sorts new mail by the old ones until it is updated.",
         vec![
             Entry::new("y", "Yes, update it now", Choice::UpdateSieve(true)),
             Entry::new("n", "Not now", Choice::UpdateSieve(false)),
