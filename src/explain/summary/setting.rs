@@ -68,7 +68,7 @@ fn each_verdict(fragment: &Fragment, filters: &[&Filter]) -> Vec<String> {
             has_reasons = true;
         }
     }
-    all.push("There is no message here to rerun.".into());
+    all.push("There is no message here for whyspam to check.".into());
     all
 }
 

@@ -61,7 +61,7 @@ pub fn sentences(summary: &Summary) -> Vec<String> {
     all.extend(summary.history.clone());
     match &summary.view {
         Some(view) => all.extend(our_view(view, summary)),
-        None => all.push("There is no message here to rerun.".into()),
+        None => all.push("There is no message here for whyspam to check.".into()),
     }
     all.extend(summary.remedies.first().map(|first| first.step.clone()));
     all.iter().map(|one| text::clean(one).into()).collect()
