@@ -152,7 +152,7 @@ fn the_summary_names_the_rule_and_ends_with_the_first_remedy() {
     let summary = answer["summary"].as_str().unwrap();
     says(
         summary,
-        "It breaks Gmail's published rules for bulk senders, if this sender is one: no DKIM",
+        "It breaks Gmail's published rules for bulk senders, if this sender is one: no digital signature (DKIM)",
     );
     assert!(summary.ends_with(answer["remedies"][0]["step"].as_str().unwrap()));
 

@@ -47,14 +47,14 @@ fn junked_mail_is_set_beside_its_senders_delivered_mail() {
     assert_eq!(same["history"]["differences"], json!([]));
     says(&same, "4 messages like it were delivered");
     assert_eq!(unsigned["history"]["differences"][0]["kind"], "signature");
-    says(&unsigned, "4 delivered messages, it has no valid DKIM");
+    says(&unsigned, "4 delivered messages, it has no valid digital");
     assert_eq!(counts(&forged), json!([0, 0]));
     says(&forged, "Nothing shows that it is from the same sender");
     assert_eq!(counts(&explain(&whyspam, "INBOX", 1)), json!([3, 2]));
     let page = whyspam.run(&["explain", "mail/.Junk/cur/6.test:2,"]);
     assert!(page.contains("What changed") && page.contains("4 delivered, 1 junked"));
     let html = whyspam.run(&["explain", "mail/.Junk/cur/6.test:2,", "--html"]);
-    assert!(html.contains("4 delivered, 1 junked") && html.contains("<li>It has no valid DKIM"));
+    assert!(html.contains("4 delivered, 1 junked") && html.contains("<li>It has no valid digital"));
 }
 
 #[test]
