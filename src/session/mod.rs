@@ -2,6 +2,7 @@
 
 mod danger;
 mod history;
+mod last_visit;
 #[cfg(test)]
 mod model_test;
 mod relays;
@@ -9,6 +10,7 @@ mod shown;
 pub mod training;
 
 pub use history::SenderRecord;
+pub use last_visit::LastVisit;
 
 use crate::{
     actions::{self, ActionResult, MailAction, Selection},

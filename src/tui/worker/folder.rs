@@ -3,7 +3,6 @@
 use super::{
     arrivals::Arrivals,
     backlog::Backlog,
-    last_visit::LastVisit,
     protocol::{Connection, Event, Events, FolderEvent, Request, sentence},
 };
 use crate::{
@@ -15,7 +14,7 @@ use crate::{
         Digest, Entry, Folder, Id, Listing, Renumbered, Role,
         batches::{self, Fetched},
     },
-    session::{SenderRecord, Session},
+    session::{LastVisit, SenderRecord, Session},
     store::{Earlier, Shown},
     workspace::Workspace,
 };

@@ -3,7 +3,6 @@
 mod arrivals;
 mod backlog;
 mod folder;
-mod last_visit;
 mod protocol;
 mod report;
 mod save;
