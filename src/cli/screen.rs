@@ -64,12 +64,9 @@ pub fn demo(options: Options) -> Result<()> {
     }
     // The user's own theme and keys apply; nothing else of theirs is touched.
     let theme_and_keys = tui::ThemeAndKeys::load(&Workspace::open(Home::find()?)?)?;
-    tui::run(
-        theme_and_keys,
-        context.workspace.clone(),
-        context.engine()?,
-        context.session()?,
-    )
+    let (engine, mut session) = (context.engine()?, context.session()?);
+    crate::setup::demo::add_earlier_visit(&mut session)?;
+    tui::run(theme_and_keys, context.workspace, engine, session)
 }
 
 pub fn open(mut context: Context, paths: &[PathBuf]) -> Result<()> {

@@ -3,7 +3,7 @@
 use crate::{
     config::Home,
     mailbox::{Mailbox, Maildir},
-    session::{Session, training::Learnt},
+    session::{LastVisit, Session, training::Learnt},
     workspace::Workspace,
 };
 use anyhow::{Context, Result};
@@ -18,6 +18,8 @@ const FOLDERS: [(&str, &str); 4] = [
 ];
 const CONFIG: &str = include_str!("../../assets/demo/config.toml");
 const DNS: &str = include_str!("../../assets/demo/dns.txt");
+/// 15 December 2026, on the morning of which the invoice came.
+const LAST_VISIT: i64 = 1_797_292_800;
 
 /// Everything is deleted when the returned folder is dropped.
 pub fn workspace() -> Result<(Workspace, TempDir)> {
@@ -46,4 +48,16 @@ pub fn workspace() -> Result<(Workspace, TempDir)> {
         batch.learn(&session.reader, mailbox, &session.store, learnt, || ())?;
     }
     Ok((workspace, folder))
+}
+
+/// As if the user had opened Junk a few days ago and read what was there, so that the rest is new and unread.
+pub fn add_earlier_visit(session: &mut Session) -> Result<()> {
+    let place = (session.key.clone(), "Junk".to_owned());
+    let mut then = session.mailbox.list(&place.1)?;
+    then.entries
+        .retain(|entry| entry.arrived < Some(LAST_VISIT));
+    LastVisit::recall(&session.store, &place, &then).note(&session.store, &then);
+    let read: Vec<_> = then.entries.into_iter().map(|entry| entry.id).collect();
+    (session.mailbox).set_flag(&place.1, then.validity, &read, "\\Seen", true)?;
+    Ok(())
 }

@@ -1,4 +1,4 @@
-use crate::support::{OFFLINE, Whyspam, mail};
+use crate::support::{OFFLINE, Whyspam, mail, terminal::Terminal};
 
 #[test]
 fn the_demo_prints_its_scan_without_a_terminal() {
@@ -6,6 +6,19 @@ fn the_demo_prints_its_scan_without_a_terminal() {
     assert!(whyspam.run(&["demo"]).contains("Your invoice for November"));
     let rows = whyspam.json(&["demo"]);
     assert!(rows.len() > 25 && rows.iter().all(|row| row["local"]["score"].is_number()));
+    for system in ["retarus", "mimedefang", "declude", "imail"] {
+        let is_its = |row: &serde_json::Value| row["gateway"]["system"] == system;
+        assert!(rows.iter().any(is_its), "{system}");
+    }
+}
+
+#[test]
+fn the_demo_opens_on_the_invoice_and_shows_new_mail_and_a_history() {
+    let whyspam = Whyspam::new(OFFLINE);
+    let mut terminal = Terminal::start(&whyspam, &["demo"]);
+    terminal.until("10 new").until("SPF_FAIL");
+    terminal.press("/from:loans@\r").until("3 delivered");
+    assert_eq!(terminal.press("q").finish(), 0);
 }
 
 #[test]
