@@ -1,7 +1,8 @@
 #!/usr/bin/env python3
 """Print every figure of docs/benchmarks.md from one run. Run as root on Debian, on an idle machine.
 
-It needs the packages spamassassin, spamd, spamc, bogofilter, isync, time and dovecot-imapd, and talks to loopback only.
+It needs the packages spamassassin, spamd, spamc, bogofilter, isync, time, dovecot-imapd, unbound and iproute2, and talks to
+loopback only.
 """
 
 import json
@@ -15,6 +16,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import dns
 import large_mailbox
 import limits
 from corpus import files
@@ -126,6 +128,7 @@ PARTS: dict[str, Callable[[], Iterator[Figure]]] = {
     "screen": large_mailbox.on_screen,
     "link": large_mailbox.slow_link,
     "limits": limits.rows,
+    "dns": dns.rows,
 }
 
 

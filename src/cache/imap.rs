@@ -17,8 +17,7 @@ pub struct AccountCache {
 
 impl AccountCache {
     pub fn new(workspace: &Workspace, server: &Server) -> Self {
-        let max_bytes = workspace.config.cache.max_mb.saturating_mul(1_000_000);
-        let cache = Cache::new(&workspace.home.cache, max_bytes);
+        let cache = Cache::new(&workspace.home.cache, workspace.config.cache.max_bytes());
         let account = format!(
             "{}@{}:{}",
             server.user,

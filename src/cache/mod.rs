@@ -1,4 +1,4 @@
-//! Keeps downloaded mail and its scores, so that nothing is fetched or scored twice.
+//! Keeps downloaded mail, its scores and DNS answers, so that nothing is fetched or scored twice.
 
 pub mod database;
 mod imap;

@@ -197,7 +197,7 @@ pub enum Command {
         "whyspam relay add 192.0.2.7" "Check the servers that send to this one, in its place";
     })]
     Relay(RelayCommand),
-    /// Manage the cache of downloaded mail and scores
+    /// Manage the cache of downloaded mail, scores and DNS answers
     #[command(subcommand)]
     #[command(after_help = examples! {
         "whyspam cache clear" "Free the space";

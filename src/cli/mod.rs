@@ -24,7 +24,10 @@ mod sieve;
 mod stamp;
 mod watch;
 
-use crate::{actions::MailAction, config::Home, debug_log, engine, workspace::Workspace};
+use crate::{
+    actions::MailAction, cache::database::AnswerCache, config::Home, debug_log, engine,
+    workspace::Workspace,
+};
 use anyhow::Result;
 use args::{Cli, Command};
 use clap::FromArgMatches;
@@ -50,6 +53,7 @@ pub fn main() -> ExitCode {
         }
         _ => 0,
     };
+    AnswerCache::close_all();
     debug_log::note(&[&"exit", &usize::from(status)]);
     ExitCode::from(status)
 }

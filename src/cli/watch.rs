@@ -86,6 +86,7 @@ fn stop_on_signal(stops: Vec<Stop>) -> std::io::Result<()> {
         signals.forever().next();
         stops.iter().for_each(Stop::raise);
         thread::sleep(std::time::Duration::from_secs(3));
+        crate::cache::database::AnswerCache::close_all();
         std::process::exit(0);
     });
     Ok(())

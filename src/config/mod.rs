@@ -84,6 +84,12 @@ pub struct Cache {
     pub max_mb: u64,
 }
 
+impl Cache {
+    pub fn max_bytes(&self) -> u64 {
+        self.max_mb.saturating_mul(1_000_000)
+    }
+}
+
 impl Default for Cache {
     fn default() -> Self {
         Self { max_mb: 1_000 }

@@ -1,38 +1,36 @@
-//! Sending queries: each is sent once and shared, and a failure is never kept as an answer.
+//! Asking each question once: a query is shared by all who need it, and its answer is used again while it is fresh.
 
-use super::reason::{Found, Reason};
+use super::{
+    answer::{Answer, AnswerKey, AnswerStore, MAX_TTL, Moment},
+    reason::{Found, Reason},
+    servers::{Fault, Servers},
+};
 use crate::debug_log::{self, Since};
 use foldhash::HashMap;
-use futures_util::future::{Either, select};
-use hickory_resolver::{
-    TokioResolver,
-    config::{
-        NameServerConfig, ResolveHosts, ResolverConfig, ResolverOpts, ServerOrderingStrategy,
-    },
-    net::{DnsError, NetError, runtime::TokioRuntimeProvider},
-    proto::{
-        op::ResponseCode,
-        rr::{Name, RData, RecordType},
-    },
-    system_conf::read_system_conf,
-};
+use hickory_resolver::proto::rr::{Name, RData, RecordType};
 use mail_auth::MessageAuthenticator;
+use ring::digest::{SHA256, digest};
 use std::{
     net::{IpAddr, SocketAddr},
-    pin::pin,
-    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    sync::{
+        Arc, Mutex, MutexGuard, PoisonError,
+        atomic::{AtomicBool, Ordering},
+    },
     time::Duration,
 };
 use tokio::{
     sync::OnceCell,
-    time::{Instant, sleep, timeout, timeout_at},
+    time::{Instant, sleep_until, timeout_at},
 };
 
-const ANSWER_LIFE: Duration = Duration::from_secs(30 * 60);
 const MAX_ANSWERS: usize = 200_000;
-const TRY_TIME: Duration = Duration::from_secs(2);
-/// How long a resolver or list that has fallen silent is left alone.
-pub const REST: Duration = Duration::from_secs(60);
+/// How long an answer without a TTL stays in memory.
+const UNSTATED_TTL: Duration = Duration::from_secs(60);
+/// How long a question that drew an error reply is not put again (RFC 9520).
+const ERROR_PAUSE: Duration = Duration::from_secs(5);
+/// A spell ends with a pause this long, or when it has lasted this long.
+const SPELL_PAUSE: Duration = Duration::from_secs(3);
+const MAX_SPELL: Duration = Duration::from_secs(10 * 60);
 
 /// `None` if the name does not exist at all.
 pub type Records = Option<Arc<[RData]>>;
@@ -40,21 +38,25 @@ pub type Records = Option<Arc<[RData]>>;
 pub struct Query {
     name: String,
     kind: RecordType,
-    made: Instant,
-    answer: OnceCell<Found<Records>>,
+    key: AnswerKey,
+    /// When a list's rate limit lets it be sent.
+    turn: Option<Instant>,
+    outcome: OnceCell<Result<Answer, (Fault, Moment)>>,
+    is_kept: AtomicBool,
 }
 
 pub struct Client {
-    /// In the user's order, and never empty.
-    servers: Vec<Server>,
-    queries: Mutex<HashMap<(String, RecordType), Arc<Query>>>,
+    servers: Servers,
+    store: Option<Arc<dyn AnswerStore>>,
+    queries: Mutex<HashMap<AnswerKey, Arc<Query>>>,
+    spell: Mutex<Spell>,
 }
 
-/// The library goes on to the later servers after an error, but spends all its time on a silent one. So each server
-/// has a resolver that begins with it.
-struct Server {
-    authenticator: MessageAuthenticator,
-    silent_until: Mutex<Option<Instant>>,
+/// A stretch of unbroken work, such as a scan. TTLs are judged by its start, so that it asks nothing twice.
+struct Spell {
+    began: Moment,
+    last_busy: Moment,
+    messages_under_way: usize,
 }
 
 /// A source of records.
@@ -79,99 +81,101 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+impl Query {
+    fn is_usable(&self, spell_began: Moment) -> bool {
+        match self.outcome.get() {
+            None => true,
+            Some(Ok(answer)) => {
+                spell_began.since(answer.received) <= answer.ttl.unwrap_or(UNSTATED_TTL)
+            }
+            Some(Err((Fault::ErrorReply, when))) => Moment::now().since(*when) < ERROR_PAUSE,
+            Some(Err((Fault::Silence, _))) => false,
+        }
+    }
+
+    /// Returns how long it waited.
+    pub async fn wait_for_turn(&self) -> Duration {
+        let now = Instant::now();
+        let Some(turn) = self.turn.filter(|&turn| turn > now) else {
+            return Duration::ZERO;
+        };
+        sleep_until(turn).await;
+        turn - now
+    }
+}
+
 impl Client {
     /// With no `servers`, it asks the system's.
-    pub fn new(servers: &[SocketAddr]) -> Found<Self> {
-        let server = |address: &SocketAddr| {
-            let mut server = NameServerConfig::udp_and_tcp(address.ip());
-            for connection in &mut server.connections {
-                connection.port = address.port();
-            }
-            server
-        };
-        let config = match servers {
-            [] if cfg!(test) => return Err("tests never use the system's resolver".into()),
-            [] => {
-                read_system_conf()
-                    .map_err(|_| "the system names no DNS resolver. Set `servers` under [dns]")?
-                    .0
-            }
-            _ => ResolverConfig::from_name_servers(servers.iter().map(server).collect()),
-        };
-        let mut options = ResolverOpts::default();
-        options.timeout = TRY_TIME;
-        // A quicker public fallback would hear every query, and lists refuse those that come through it.
-        options.server_ordering_strategy = ServerOrderingStrategy::UserProvidedOrder;
-        options.num_concurrent_reqs = 1;
-        options.use_hosts_file = ResolveHosts::Never;
-        let mut all = config.name_servers().to_vec();
-        for server in &mut all {
-            // "Not listed" is an answer, and no reason to ask the next.
-            server.trust_negative_responses = true;
-        }
-        let beginning_at = |first: usize| -> Found<Server> {
-            let config = ResolverConfig::from_name_servers(all[first..].to_vec());
-            let resolver =
-                TokioResolver::builder_with_config(config, TokioRuntimeProvider::default())
-                    .with_options(options.clone())
-                    .build()
-                    .map_err(|error| format!("the DNS resolver cannot start: {error}"))?;
-            Ok(Server {
-                authenticator: MessageAuthenticator(resolver),
-                silent_until: Mutex::default(),
-            })
+    pub fn new(servers: &[SocketAddr], store: Option<Arc<dyn AnswerStore>>) -> Found<Self> {
+        let spell = Spell {
+            began: Moment::now(),
+            last_busy: Moment::now(),
+            messages_under_way: 0,
         };
         Ok(Self {
-            servers: (0..all.len().max(1))
-                .map(beginning_at)
-                .collect::<Found<_>>()?,
+            servers: Servers::new(servers)?,
+            store,
             queries: Mutex::default(),
+            spell: spell.into(),
         })
     }
 
-    /// That of the first server that has not fallen silent. To verify with it, supply the keys: its own look-ups
-    /// would not pass through `reserve`.
+    /// To verify with it, supply the keys: it looks nothing up.
     pub fn authenticator(&self) -> &MessageAuthenticator {
-        let awake = self.servers.iter().find(|server| !server.is_silent());
-        &awake.unwrap_or(&self.servers[0]).authenticator
+        &self.servers.authenticator
     }
 
-    /// Does `work`, and begins it again whenever a server proves silent. `None` if they all do.
+    /// Does one message's `work`, as part of a spell. `None` if every server is silent.
     pub async fn in_turn<F: Future>(&self, work: impl Fn() -> F) -> Option<F::Output> {
-        for server in self.servers.iter().filter(|server| !server.is_silent()) {
-            if let Either::Left((done, _)) =
-                select(pin!(work()), pin!(server.watch_for_silence())).await
-            {
-                return Some(done);
+        {
+            let (mut spell, now) = (lock(&self.spell), Moment::now());
+            let has_paused =
+                spell.messages_under_way == 0 && now.since(spell.last_busy) > SPELL_PAUSE;
+            if has_paused || now.since(spell.began) > MAX_SPELL {
+                spell.began = now;
             }
+            spell.messages_under_way += 1;
         }
-        None
+        let done = self.servers.in_turn(work).await;
+        let mut spell = lock(&self.spell);
+        spell.messages_under_way -= 1;
+        spell.last_busy = Moment::now();
+        done
     }
 
-    /// Joins an equal query if there is one. Otherwise `admit` decides whether a new one may be made.
+    /// Joins an equal query or finds a kept answer. Otherwise `admit` decides whether, and when, one may be sent.
+    /// `filed_as` stands for the name wherever that is stored, and must hold no secret.
     pub fn reserve(
         &self,
         name: String,
+        filed_as: &str,
         kind: RecordType,
-        admit: impl FnOnce() -> Found<()>,
+        admit: impl FnOnce() -> Found<Option<Instant>>,
     ) -> Found<Arc<Query>> {
-        let (mut queries, key) = (lock(&self.queries), (name, kind));
+        // Senders choose the names, so the hash is one that they cannot make collide.
+        let question = format!("{}{kind} {filed_as}", self.servers.identity);
+        let hash = digest(&SHA256, question.as_bytes());
+        let key: AnswerKey = std::array::from_fn(|index| hash.as_ref()[index]);
+        let spell_began = lock(&self.spell).began;
+        let mut queries = lock(&self.queries);
         if let Some(query) = queries.get(&key)
-            && query.made.elapsed() < ANSWER_LIFE
-            && !matches!(query.answer.get(), Some(Err(_)))
+            && query.is_usable(spell_began)
         {
             return Ok(query.clone());
         }
-        admit()?;
+        let stored = self.store.as_ref().and_then(|store| store.get(&key));
+        let kept = stored.and_then(|bytes| Answer::from_bytes(&bytes, Moment::now()));
+        let query = Arc::new(Query {
+            name,
+            kind,
+            key,
+            turn: if kept.is_some() { None } else { admit()? },
+            is_kept: kept.is_some().into(),
+            outcome: OnceCell::new_with(kept.map(Ok)),
+        });
         if queries.len() >= MAX_ANSWERS {
             queries.clear();
         }
-        let query = Arc::new(Query {
-            name: key.0.clone(),
-            kind,
-            made: Instant::now(),
-            answer: OnceCell::new(),
-        });
         queries.insert(key, query.clone());
         Ok(query)
     }
@@ -179,65 +183,42 @@ impl Client {
     pub async fn answer(&self, query: &Query, deadline: Instant) -> Found<Records> {
         let send = || async {
             let took = Since::now();
-            let found = with_deadline(deadline, self.send(&query.name, query.kind))
-                .await
-                .flatten();
-            let outcome = match &found {
+            let found = timeout_at(deadline, self.servers.send(&query.name, query.kind)).await;
+            let found = found.unwrap_or(Err(Fault::Silence));
+            let outcome = match found.as_ref().map(|answer| &answer.records) {
                 Ok(Some(_)) => "answered",
                 Ok(None) => "found no such name",
                 Err(_) => "got no answer",
             };
             debug_log::note(&[&"dns", &<&str>::from(query.kind), &outcome, &took]);
-            found
+            found.map_err(|fault| (fault, Moment::now()))
         };
-        with_deadline(deadline, query.answer.get_or_init(send))
-            .await?
-            .clone()
-    }
-
-    pub async fn ask(&self, name: &str, kind: RecordType, deadline: Instant) -> Found<Records> {
-        let query = self.reserve(name.to_lowercase(), kind, || Ok(()))?;
-        self.answer(&query, deadline).await
-    }
-
-    /// The library's errors are never passed on: they quote the name, which may hold a key.
-    async fn send(&self, name: &str, kind: RecordType) -> Found<Records> {
-        let name = idna_form(name);
-        let Ok(name) = Name::from_labels(name.split('.').map(str::as_bytes)) else {
-            return Ok(None);
-        };
-        match self.authenticator().0.lookup(name, kind).await {
-            Ok(lookup) => {
-                let data = lookup.answers().iter().map(|record| &record.data);
-                let wanted = data.filter(|data| data.record_type() == kind);
-                Ok(Some(wanted.cloned().collect()))
-            }
-            Err(NetError::Dns(DnsError::NoRecordsFound(none))) => match none.response_code {
-                ResponseCode::NXDomain => Ok(None),
-                ResponseCode::NoError => Ok(Some(Arc::default())),
-                _ => Err(Reason::NoAnswer),
-            },
+        match with_deadline(deadline, query.outcome.get_or_init(send)).await? {
+            Ok(answer) => Ok(answer.records.clone()),
             Err(_) => Err(Reason::NoAnswer),
         }
     }
-}
 
-impl Server {
-    fn is_silent(&self) -> bool {
-        lock(&self.silent_until).is_some_and(|until| Instant::now() < until)
+    /// Keeps the answer for later runs, within its TTL. Only the asker knows whether it is a list's refusal.
+    pub fn keep(&self, query: &Query, at_most: Duration) {
+        if let (Some(store), Some(Ok(answer))) = (&self.store, query.outcome.get())
+            && let life = answer.ttl.unwrap_or_default().min(at_most)
+            && !life.is_zero()
+            && !query.is_kept.swap(true, Ordering::Relaxed)
+            && let Some(bytes) = answer.to_bytes(life)
+        {
+            store.put(query.key, bytes, life);
+        }
     }
 
-    /// Runs beside slow queries, to tell a dead resolver from a slow domain. It ends only if the resolver is dead.
-    async fn watch_for_silence(&self) {
-        sleep(Duration::from_millis(1_500)).await;
-        let resolver = &self.authenticator.0;
-        resolver.clear_lookup_cache(Name::root(), RecordType::NS);
-        let reply = timeout(TRY_TIME, resolver.lookup(Name::root(), RecordType::NS)).await;
-        if !matches!(reply, Ok(Ok(_) | Err(NetError::Dns(_)))) {
-            *lock(&self.silent_until) = Some(Instant::now() + REST);
-            return;
-        }
-        std::future::pending().await
+    pub async fn ask(&self, name: &str, kind: RecordType, deadline: Instant) -> Found<Records> {
+        let name = name.trim_end_matches('.').to_lowercase();
+        // Marked, so that no name that a sender makes up can pass for a question to a list.
+        let filed_as = format!("name {name}");
+        let query = self.reserve(name, &filed_as, kind, || Ok(None))?;
+        let records = self.answer(&query, deadline).await?;
+        self.keep(&query, MAX_TTL);
+        Ok(records)
     }
 }
 
@@ -301,4 +282,26 @@ pub fn reversed(ip: IpAddr) -> String {
         }
     };
     parts.join(".")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_answer_in_memory_outlives_its_ttl_only_within_its_spell() {
+        let this_spell = Moment::now();
+        let [brief, lasting] = [0, 600].map(|ttl| Query {
+            name: "example.org".into(),
+            kind: RecordType::A,
+            key: AnswerKey::default(),
+            turn: None,
+            outcome: Ok(Answer::new(None, Some(Duration::from_secs(ttl)))).into(),
+            is_kept: false.into(),
+        });
+        std::thread::sleep(Duration::from_millis(5));
+        let next_spell = Moment::now();
+        assert!(brief.is_usable(this_spell) && !brief.is_usable(next_spell));
+        assert!(lasting.is_usable(next_spell));
+    }
 }

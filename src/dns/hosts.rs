@@ -2,9 +2,7 @@
 
 use super::{
     Found,
-    client::{
-        Ask, Client, Inquiry, Query, address_type, each, pointer_name, pointer_targets, reversed,
-    },
+    client::{Ask, Inquiry, address_type, each, pointer_name, pointer_targets, reversed},
     facts::{Countries, MailDomain, ReverseName},
     targets::{self, is_public_name},
     zone::Zone,
@@ -12,8 +10,7 @@ use super::{
 use crate::message::{Message, is_public};
 use futures_util::future::{join, join_all};
 use hickory_resolver::proto::rr::{RData, RecordType};
-use std::{net::IpAddr, sync::Arc};
-use tokio::time::Instant;
+use std::net::IpAddr;
 
 const MAX_REVERSE_NAMES: usize = 4;
 const MAX_HOPS: usize = 8;
@@ -22,29 +19,6 @@ pub struct Hosts<'c>(pub &'c Inquiry<'c>);
 
 /// The zones that tell where IPv4 and IPv6 addresses are registered.
 pub struct Origins<'z>(pub &'z Zone, pub &'z Zone);
-
-impl Origins<'_> {
-    fn reserve(&self, client: &Client, ip: IpAddr, start: &mut Instant) -> Found<Arc<Query>> {
-        let zone = if ip.is_ipv4() { self.0 } else { self.1 };
-        zone.reserve(client, &reversed(ip), RecordType::TXT, start)
-    }
-
-    /// A query for each public address from the handover down.
-    pub fn reserve_route(
-        &self,
-        client: &Client,
-        message: &Message,
-        start: &mut Instant,
-    ) -> Found<Vec<(usize, Arc<Query>)>> {
-        let hops = message.route.hops.iter().enumerate();
-        hops.skip(targets::handover(message)?.0)
-            .filter_map(|(index, hop)| Some((index, hop.ip?.to_canonical())))
-            .filter(|(_, ip)| is_public(*ip))
-            .take(MAX_HOPS)
-            .map(|(index, ip)| Ok((index, self.reserve(client, ip, start)?)))
-            .collect()
-    }
-}
 
 impl Hosts<'_> {
     async fn addresses(&self, name: &str, kind: RecordType) -> Found<Vec<IpAddr>> {
@@ -111,37 +85,37 @@ impl Hosts<'_> {
         }))
     }
 
-    pub async fn countries(
-        &self,
-        message: &Message,
-        origins: &Origins<'_>,
-        reserved: Vec<(usize, Arc<Query>)>,
-    ) -> Found<Countries> {
+    /// Of each public address from the handover down.
+    pub async fn countries(&self, message: &Message, origins: &Origins<'_>) -> Found<Countries> {
+        let route: Vec<_> = (message.route.hops.iter().enumerate())
+            .skip(targets::handover(message)?.0)
+            .filter_map(|(index, hop)| Some((index, hop.ip?.to_canonical())))
+            .filter(|(_, ip)| is_public(*ip))
+            .take(MAX_HOPS)
+            .collect();
         let receiver = async {
             let by = message.route.origin()?.by.as_deref();
-            let by = by.filter(|name| reserved.len() > 1 && is_public_name(name))?;
+            let by = by.filter(|name| route.len() > 1 && is_public_name(name))?;
             let addresses = self.addresses(by, RecordType::A).await.ok()?;
             let ip = addresses.into_iter().filter(|ip| is_public(*ip)).min()?;
-            let query = origins
-                .reserve(self.0.client, ip, &mut Instant::now())
-                .ok()?;
-            self.country(&query).await.ok()?
+            self.country(ip, origins).await.ok()?
         };
-        let asked = join_all(reserved.iter().map(|(_, query)| self.country(query)));
+        let asked = join_all(route.iter().map(|&(_, ip)| self.country(ip, origins)));
         let (found, receiver) = join(asked, receiver).await;
         let mut hops = Vec::new();
-        for ((index, _), country) in reserved.iter().zip(found) {
+        for ((index, _), country) in route.iter().zip(found) {
             hops.extend(country?.map(|country| (*index, country)));
         }
-        if hops.is_empty() && reserved.len() > 1 {
+        if hops.is_empty() && route.len() > 1 {
             return Err("the country of none of its servers is known".into());
         }
         Ok(Countries { hops, receiver })
     }
 
     /// The record reads `64500 | 192.0.2.0/24 | GB | ripencc | 2001-01-01`.
-    async fn country(&self, query: &Query) -> Found<Option<String>> {
-        let records = self.0.client.answer(query, self.0.deadline).await?;
+    async fn country(&self, ip: IpAddr, origins: &Origins<'_>) -> Found<Option<String>> {
+        let zone = if ip.is_ipv4() { origins.0 } else { origins.1 };
+        let records = zone.ask(self.0, &reversed(ip), RecordType::TXT).await?;
         Ok(each(&records).find_map(|data| {
             let RData::TXT(text) = data else { return None };
             let text = String::from_utf8(text.txt_data.concat()).ok()?;

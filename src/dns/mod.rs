@@ -2,6 +2,7 @@
 //!
 //! [`Resolver`] does the asking and hands back plain [`Facts`]. Judging them is left to `checks`.
 
+mod answer;
 mod auth;
 mod client;
 mod facts;
@@ -10,10 +11,12 @@ mod lists;
 mod reason;
 mod records;
 mod resolver;
+mod servers;
 mod settings;
 mod targets;
 mod zone;
 
+pub use answer::{AnswerKey, AnswerStore, MAX_TTL};
 pub use auth::{Cause, Recheck, Signature, SignatureState, is_aligned};
 pub use facts::{Facts, MailDomain};
 pub use lists::{Code, ListFile, Question, Subject};

@@ -6,7 +6,7 @@ mod mail_servers;
 pub use health::ListHealth;
 
 use super::{
-    Facts, Found, Question, Reason, Settings, auth,
+    AnswerStore, Facts, Found, Question, Reason, Settings, auth,
     client::{Client, Inquiry},
     hosts::{Hosts, Origins},
     lists::{List, ListFile, Subject},
@@ -21,10 +21,15 @@ use crate::{
 };
 use anyhow::{Context, Result, ensure};
 use futures_util::future::{join_all, join4};
-use std::{collections::BTreeMap, net::SocketAddr, sync::OnceLock, time::Duration};
+use std::{
+    collections::BTreeMap,
+    net::SocketAddr,
+    sync::{Arc, OnceLock},
+    time::Duration,
+};
 use tokio::{
     runtime::{Builder, Runtime},
-    time::{Instant, sleep_until},
+    time::Instant,
 };
 
 const TIME_FOR_A_MESSAGE: Duration = Duration::from_secs(4);
@@ -37,7 +42,15 @@ pub struct Resolver {
     records: Option<RecordFile>,
     zones: BTreeMap<String, Zone>,
     never_asked: Vec<String>,
+    store: Option<Arc<dyn AnswerStore>>,
     running: OnceLock<Found<(Client, Runtime)>>,
+    running_afresh: OnceLock<Found<(Client, Runtime)>>,
+}
+
+enum Asking {
+    WithKeptAnswers,
+    /// For set-up and `doctor`, which tell how things stand now and leave nothing behind.
+    Afresh,
 }
 
 impl Resolver {
@@ -79,9 +92,19 @@ impl Resolver {
             key.is_none_or(is_label),
             "the spamhaus_key_command must print the key alone: letters and digits"
         );
+        let keyed_zones: Vec<_> = (file.lists.values())
+            .filter_map(|list| list.keyed_zone.clone())
+            .collect();
         let zones = file.lists.into_iter().map(|(name, list)| {
             let suffix = suffix_of(&name, &list, own.get(&name).copied(), key);
-            (name, Zone::new(list, suffix, settings.max_list_queries))
+            // A zone of the user's own may have the key written into it.
+            let keyless = (suffix.as_ref().ok())
+                .and_then(|suffix| Some(suffix.split_once('.')?.1.to_lowercase()))
+                .filter(|rest| keyed_zones.iter().any(|it| it.eq_ignore_ascii_case(rest)));
+            (
+                name,
+                Zone::new(list, suffix, keyless, settings.max_list_queries),
+            )
         });
         Ok(Self {
             enabled: settings.enabled,
@@ -89,8 +112,16 @@ impl Resolver {
             records: records.map(RecordFile::parse).transpose()?,
             zones: zones.collect(),
             never_asked: file.never_asked,
+            store: None,
             running: OnceLock::new(),
+            running_afresh: OnceLock::new(),
         })
+    }
+
+    /// Has it keep answers between runs, unless they come from a file.
+    pub fn keeping_answers_in(mut self, store: Arc<dyn AnswerStore>) -> Self {
+        self.store = self.records.is_none().then_some(store);
+        self
     }
 
     pub fn is_enabled(&self) -> bool {
@@ -132,7 +163,7 @@ impl Resolver {
         if !self.enabled {
             return self.unasked(questions);
         }
-        match self.started() {
+        match self.started(Asking::WithKeptAnswers) {
             Err(reason) => self.unanswered(questions, reason),
             Ok((client, runtime)) => runtime
                 .block_on(client.in_turn(|| self.ask(client, message, questions)))
@@ -140,13 +171,20 @@ impl Resolver {
         }
     }
 
-    fn started(&self) -> Found<&(Client, Runtime)> {
-        let start = || self.start().map_err(|error| format!("{error:#}").into());
-        let running = self.running.get_or_init(start);
+    fn started(&self, asking: Asking) -> Found<&(Client, Runtime)> {
+        let (running, store) = match asking {
+            Asking::WithKeptAnswers => (&self.running, self.store.clone()),
+            Asking::Afresh => (&self.running_afresh, None),
+        };
+        let start = || {
+            self.start(store)
+                .map_err(|error| format!("{error:#}").into())
+        };
+        let running = running.get_or_init(start);
         running.as_ref().map_err(Reason::clone)
     }
 
-    fn start(&self) -> Result<(Client, Runtime)> {
+    fn start(&self, store: Option<Arc<dyn AnswerStore>>) -> Result<(Client, Runtime)> {
         let runtime = Builder::new_multi_thread()
             .worker_threads(1)
             .thread_name("dns")
@@ -161,49 +199,25 @@ impl Resolver {
             ],
             None => self.servers.clone(),
         };
-        let client = runtime.block_on(async { Client::new(&servers) });
+        let client = runtime.block_on(async { Client::new(&servers, store) });
         Ok((client?, runtime))
     }
 
     async fn ask(&self, client: &Client, message: &Message, questions: &[Question]) -> Facts {
         let links = LinkNames::of(message, &self.never_asked);
-        // Waiting for a turn at a busy list comes before the message's own time starts.
-        let mut start = Instant::now();
-        let mut reserve = |question: &Question| {
-            let (zone, subject) = (self.zone(&question.list)?, question.subject);
-            let targets = targets::of(subject, &zone.list, message, &links);
-            Ok((
-                zone,
-                zone.reserve_all(client, subject, targets, &mut start)?,
-            ))
-        };
-        let reserved: Vec<Found<_>> = questions.iter().map(&mut reserve).collect();
-        let origins = self
-            .zone("origin")
-            .and_then(|ipv4| Ok(Origins(ipv4, self.zone("origin6")?)));
-        let route = origins
-            .and_then(|origins| Ok((origins.reserve_route(client, message, &mut start)?, origins)));
-        sleep_until(start).await;
-
         let deadline = Instant::now() + TIME_FOR_A_MESSAGE;
         let dns = Inquiry { client, deadline };
         let hosts = Hosts(&dns);
-        let lists = join_all(
-            questions
-                .iter()
-                .zip(reserved)
-                .map(async |(question, reserved)| {
-                    let listings = async {
-                        let (zone, reserved) = reserved?;
-                        zone.listings(client, question.subject, reserved, deadline)
-                            .await
-                    };
-                    (question.clone(), listings.await)
-                }),
-        );
+        let listings = async |&Question { ref list, subject }: &Question| {
+            let zone = self.zone(list)?;
+            let targets = targets::of(subject, &zone.list, message, &links);
+            zone.listings(&dns, subject, targets).await
+        };
+        let answered = async |question: &Question| (question.clone(), listings(question).await);
+        let lists = join_all(questions.iter().map(answered));
         let countries = async {
-            let (reserved, origins) = route?;
-            hosts.countries(message, &origins, reserved).await
+            let origins = Origins(self.zone("origin")?, self.zone("origin6")?);
+            hosts.countries(message, &origins).await
         };
         let domain = async |address: Found<&Address>| hosts.mail_domain(address?.domain()).await;
         let names = join4(

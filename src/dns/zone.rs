@@ -1,10 +1,12 @@
 //! One list during a run: whether it works, and how much more it may be asked.
 
 use super::{
-    client::{Client, Query, REST, each, lock, reversed, with_deadline},
+    answer::MAX_TTL,
+    client::{Client, Inquiry, Query, Records, each, lock, reversed, with_deadline},
     facts::ListAnswer,
     lists::{List, Subject},
     reason::{Found, Reason},
+    servers::REST,
     targets::ListTarget,
 };
 use futures_util::future::{join, join_all};
@@ -20,11 +22,15 @@ use tokio::{sync::OnceCell, time::Instant};
 const SPACING: Duration = Duration::from_millis(20);
 const BURST: Duration = Duration::from_secs(2);
 const DAY: Duration = Duration::from_secs(24 * 3_600);
+/// How long the test points of a list that fails them are kept, so that a repair soon shows.
+const FAILED_TEST_LIFE: Duration = Duration::from_secs(5 * 60);
 
 pub struct Zone {
     pub list: List,
     /// What goes after the name asked about. It may hold a key, so it is never shown.
     suffix: Found<String>,
+    /// The suffix without its key, if it has one.
+    keyless: Option<String>,
     allowance: usize,
     state: Mutex<State>,
     /// The outcome of the test points for names and for addresses: whether IPv6 is covered.
@@ -39,11 +45,13 @@ struct State {
     resting_until: Option<Instant>,
 }
 
-/// Queries that have their turn, and are yet to be sent.
-pub type Reserved = Vec<(ListTarget, Found<Arc<Query>>)>;
-
 impl Zone {
-    pub fn new(list: List, suffix: Found<String>, allowance: usize) -> Self {
+    pub fn new(
+        list: List,
+        suffix: Found<String>,
+        keyless: Option<String>,
+        allowance: usize,
+    ) -> Self {
         let state = State {
             next_turn: Instant::now(),
             used: 0,
@@ -54,6 +62,7 @@ impl Zone {
         Self {
             list,
             suffix,
+            keyless,
             allowance,
             state: state.into(),
             probes: Default::default(),
@@ -74,74 +83,75 @@ impl Zone {
             .map_or(Ok(()), Err)
     }
 
-    /// Takes a turn for a query, unless it has been made already, and moves `start` on to that turn.
-    pub fn reserve(
+    fn reserve(
         &self,
         client: &Client,
         label: &str,
         kind: RecordType,
-        start: &mut Instant,
+        admit: impl FnOnce() -> Found<Option<Instant>>,
     ) -> Found<Arc<Query>> {
-        client.reserve(format!("{label}.{}", self.suffix()?), kind, || {
-            let (mut state, now) = (lock(&self.state), Instant::now());
-            if state.counted_since.elapsed() > DAY {
-                (state.used, state.counted_since) = (0, now);
-            }
-            if state.used >= self.allowance {
-                let (title, most) = (&self.list.title, self.allowance);
-                return Err(format!(
-                    "this run has used its {most} queries to {title} (max_list_queries under [dns])"
-                )
-                .into());
-            }
-            state.used += 1;
-            state.next_turn = state.next_turn.max(now) + SPACING;
-            *start = (*start).max(state.next_turn.checked_sub(BURST).unwrap_or(now));
-            Ok(())
-        })
+        let suffix = self.suffix()?;
+        let filed_as = format!("list {} {label}", self.keyless.as_deref().unwrap_or(suffix));
+        client.reserve(format!("{label}.{suffix}"), &filed_as, kind, admit)
     }
 
-    pub fn reserve_all(
-        &self,
-        client: &Client,
-        subject: Subject,
-        targets: Found<Vec<ListTarget>>,
-        start: &mut Instant,
-    ) -> Found<Reserved> {
-        self.suffix()?;
+    /// Counts one query, and says when it may be sent.
+    fn take_turn(&self) -> Found<Option<Instant>> {
+        let (mut state, now) = (lock(&self.state), Instant::now());
+        if state.counted_since.elapsed() > DAY {
+            (state.used, state.counted_since) = (0, now);
+        }
+        if state.used >= self.allowance {
+            let (title, most) = (&self.list.title, self.allowance);
+            return Err(format!(
+                "this run has used its {most} queries to {title} (max_list_queries under [dns])"
+            )
+            .into());
+        }
+        state.used += 1;
+        state.next_turn = state.next_turn.max(now) + SPACING;
+        Ok(state.next_turn.checked_sub(BURST))
+    }
+
+    /// Only a query that must be sent takes a turn, and waiting for it takes none of the message's time.
+    pub async fn ask(&self, dns: &Inquiry<'_>, label: &str, kind: RecordType) -> Found<Records> {
+        let query = self.reserve(dns.client, label, kind, || self.take_turn())?;
+        let deadline = dns.deadline + query.wait_for_turn().await;
         self.ensure_open()?;
-        self.probe_for(subject).get().cloned().transpose()?;
-        let reserve = |target: ListTarget| {
-            let query = self.reserve(client, &target.label, RecordType::A, start);
-            (target, query)
-        };
-        Ok(targets?.into_iter().map(reserve).collect())
+        let records = dns.client.answer(&query, deadline).await?;
+        let mut answers = addresses(&records).into_iter();
+        if let Err(reason) = answers.try_for_each(|answer| self.list.accept(answer)) {
+            lock(&self.state).refused = Some(reason.clone());
+            return Err(reason);
+        }
+        dns.client.keep(&query, MAX_TTL);
+        Ok(records)
     }
 
     /// A listing counts even if another target went unanswered. "Not listed" needs every answer.
     pub async fn listings(
         &self,
-        client: &Client,
+        dns: &Inquiry<'_>,
         subject: Subject,
-        reserved: Reserved,
-        deadline: Instant,
+        targets: Found<Vec<ListTarget>>,
     ) -> Found<Vec<ListAnswer>> {
-        if reserved.is_empty() {
+        self.suffix()?;
+        let targets = targets?;
+        if targets.is_empty() {
             return Ok(Vec::new());
         }
-        let probe = || self.probe(client, subject, deadline);
-        let probed =
-            with_deadline(deadline, self.probe_for(subject).get_or_try_init(probe)).await??;
-        let covers_ipv6 = probed.clone()?;
-        let ask = async |(target, query): (ListTarget, Found<Arc<Query>>)| {
+        self.ensure_open()?;
+        let probe = || self.probe(dns.client, subject, dns.deadline);
+        let probed = self.probes[usize::from(subject == Subject::Server)].get_or_try_init(probe);
+        let covers_ipv6 = with_deadline(dns.deadline, probed).await??.clone()?;
+        let ask = async |target: ListTarget| {
             if target.is_ipv6 && !covers_ipv6 {
                 return Err(format!("{} does not cover IPv6", self.list.title).into());
             }
-            self.ensure_open()?;
-            let answers = addresses(client, &*query?, deadline).await?;
-            self.read(&target, &answers)
+            let records = self.ask(dns, &target.label, RecordType::A).await?;
+            self.read(&target, &addresses(&records))
         };
-        let found = join_all(reserved.into_iter().map(ask)).await;
+        let found = join_all(targets.into_iter().map(ask)).await;
         let listings: Vec<_> = found.iter().flatten().flatten().cloned().collect();
         match found.into_iter().find_map(Result::err) {
             Some(reason) if listings.is_empty() => Err(reason),
@@ -151,10 +161,6 @@ impl Zone {
 
     fn read(&self, target: &ListTarget, answers: &[Ipv4Addr]) -> Found<Vec<ListAnswer>> {
         let list = &self.list;
-        if let Err(reason) = answers.iter().try_for_each(|answer| list.accept(*answer)) {
-            lock(&self.state).refused = Some(reason.clone());
-            return Err(reason);
-        }
         let listing = |&code: &Ipv4Addr| {
             Some(ListAnswer {
                 target: target.shown.clone(),
@@ -177,10 +183,6 @@ impl Zone {
         Ok(listings)
     }
 
-    fn probe_for(&self, subject: Subject) -> &OnceCell<Found<bool>> {
-        &self.probes[usize::from(subject == Subject::Server)]
-    }
-
     /// Tries the test points of RFC 5782. The outer error is a passing fault, and is not kept.
     pub async fn probe(
         &self,
@@ -189,7 +191,7 @@ impl Zone {
         deadline: Instant,
     ) -> Found<Found<bool>> {
         self.ensure_open()?;
-        let (list, suffix) = (&self.list, self.suffix()?);
+        let list = &self.list;
         let (usual, other, never) = match subject {
             Subject::Server => {
                 let ipv6: Ipv6Addr = Ipv4Addr::new(127, 0, 0, 2).to_ipv6_mapped();
@@ -197,9 +199,9 @@ impl Zone {
             }
             _ => ("test", list.test_name.clone(), "invalid"),
         };
-        let ask = async |label: &str| {
-            let query = client.reserve(format!("{label}.{suffix}"), RecordType::A, || Ok(()))?;
-            addresses(client, &query, deadline).await
+        let ask = async |label: &str| -> Found<_> {
+            let query = self.reserve(client, label, RecordType::A, || Ok(None))?;
+            Ok((addresses(&client.answer(&query, deadline).await?), query))
         };
         let other = other.as_deref().unwrap_or(usual);
         let ((usual, other), never) = join(join(ask(usual), ask(other)), ask(never)).await;
@@ -207,34 +209,42 @@ impl Zone {
             lock(&self.state).resting_until = Some(Instant::now() + REST);
             return Err(Reason::NoAnswer);
         };
-        let (other, title) = (other.unwrap_or_default(), &list.title);
-        let mut answers = usual
-            .iter()
-            .chain(&never)
-            .filter(|&&answer| Some(answer) != list.test_answer);
-        let has_other = !other.is_empty()
-            && other
-                .iter()
-                .all(|&answer| Some(answer) == list.test_answer || list.accept(answer).is_ok());
-        Ok(answers.try_for_each(|answer| list.accept(*answer)).and_then(|()| {
-            if !never.is_empty() {
+        let accept = |answers: &[Ipv4Addr]| {
+            let mut answers = answers.iter().filter(|&&it| Some(it) != list.test_answer);
+            answers.try_for_each(|answer| list.accept(*answer))
+        };
+        let has_other = (other.as_ref()).is_ok_and(|(it, _)| !it.is_empty() && accept(it).is_ok());
+        let title = &list.title;
+        let outcome = accept(&usual.0).and(accept(&never.0)).and_then(|()| {
+            if !never.0.is_empty() {
                 Err(format!("{title} lists everything, so its answers mean nothing").into())
-            } else if usual.is_empty() && !has_other {
+            } else if usual.0.is_empty() && !has_other {
                 Err(format!("{title} does not list its own test entry, so it is down or ignores this resolver").into())
             } else {
                 Ok(list.ipv6 || has_other)
             }
-        }))
+        });
+        let life = match (&outcome, &self.keyless) {
+            (Ok(_), _) => MAX_TTL,
+            (Err(_), None) => FAILED_TEST_LIFE,
+            // The key may be at fault, and the next run may have another.
+            (Err(_), Some(_)) => Duration::ZERO,
+        };
+        for (answers, query) in [usual, never].into_iter().chain(other) {
+            if accept(&answers).is_ok() {
+                client.keep(&query, life);
+            }
+        }
+        Ok(outcome)
     }
 }
 
-async fn addresses(client: &Client, query: &Query, deadline: Instant) -> Found<Vec<Ipv4Addr>> {
-    let records = client.answer(query, deadline).await?;
+fn addresses(records: &Records) -> Vec<Ipv4Addr> {
     let address = |data: &RData| match data {
         RData::A(address) => Some(address.0),
         _ => None,
     };
-    let mut addresses: Vec<_> = each(&records).filter_map(address).collect();
+    let mut addresses: Vec<_> = each(records).filter_map(address).collect();
     addresses.sort();
-    Ok(addresses)
+    addresses
 }

@@ -5,6 +5,7 @@ pub mod relays;
 
 use crate::{
     assets::{Assets, DataFile},
+    cache::database::AnswerCache,
     config::{Config, Home},
     dns::Resolver,
     net::Secret,
@@ -71,12 +72,15 @@ impl Workspace {
         let key = command
             .map(|command| Secret::from_command("spamhaus_key_command", command))
             .transpose()?;
-        let resolver = Resolver::new(
+        let mut resolver = Resolver::new(
             settings,
             key.as_ref().map(Secret::expose),
             path.map(read).transpose()?.as_ref(),
             &self.assets,
         )?;
+        if let max_bytes @ 1.. = self.config.cache.max_bytes() {
+            resolver = resolver.keeping_answers_in(AnswerCache::new(&self.home.cache, max_bytes));
+        }
         Ok(self.resolver.get_or_init(|| resolver.into()).clone())
     }
 

@@ -13,7 +13,7 @@ fn serve(records: &str) -> Unbound {
     Unbound::start(&format!("{TEST_POINTS}{records}"), "")
 }
 
-fn from(ip: &str, body: &str) -> String {
+pub fn from(ip: &str, body: &str) -> String {
     mail("", "Notes", body).replace(SERVER, ip)
 }
 
@@ -39,7 +39,7 @@ pub fn expect(explained: &Value, name: &str, opening: &str) {
 }
 
 /// A folder of messages, one from each address.
-fn folder(whyspam: &Whyspam, ips: impl IntoIterator<Item = String>) {
+pub fn folder(whyspam: &Whyspam, ips: impl IntoIterator<Item = String>) {
     for (number, ip) in ips.into_iter().enumerate() {
         whyspam.write(&format!("mail/{number}.eml"), from(&ip, "Hello"));
     }
@@ -305,10 +305,14 @@ fn a_silent_resolver_is_given_up_for_the_rest_of_a_folder() {
         "not checked: the DNS resolver does not answer",
     );
     // Only those under way at once were ever asked about.
-    let servers: HashSet<_> = packets
-        .try_iter()
-        .filter(|question| question.contains("in-addr"))
+    let questions: Vec<_> = packets.try_iter().collect();
+    let servers: HashSet<_> = questions
+        .iter()
+        .filter(|it| it.contains("in-addr"))
         .collect();
+    // They share one probe, which is sent again once.
+    let probes = questions.iter().filter(|it| it.starts_with("\0\0\x02"));
+    assert!((1..=2).contains(&probes.count()));
     assert!((1..=48).contains(&servers.len()), "{servers:?}");
 }
 

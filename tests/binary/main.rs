@@ -9,6 +9,7 @@ mod danger;
 mod digest;
 mod discovery;
 mod dns;
+mod dns_cache;
 mod doctor;
 mod exports;
 mod faults;

@@ -1,33 +1,68 @@
-//! `cache.db`: what can be downloaded or worked out again. No fault in it ever reaches a caller,
+//! `cache.db` and `dns.db`: what can be fetched or worked out again. No fault in them ever reaches a caller,
 //! who only finds less there.
 
+mod answers;
 mod folder;
 #[cfg(test)]
 mod tests;
 
+pub use answers::AnswerCache;
 pub use folder::{FolderCache, ItemKind};
 
 use anyhow::{Context, Result};
 use rusqlite::{Connection, ErrorCode, Transaction, TransactionBehavior};
 use std::{
+    cmp::Ordering,
     fs, io,
     path::{Path, PathBuf},
     sync::{Arc, Mutex},
     time::Duration,
 };
 
-const FILE_NAME: &str = "cache.db";
-const VERSION: u32 = 2;
 const BUSY_TIMEOUT: Duration = Duration::from_millis(500);
 /// After opening the file this often, a run does without it.
 const MAX_OPENINGS: u8 = 3;
 const HOUR_MS: i64 = 3_600_000;
+
+struct Layout {
+    file_name: &'static str,
+    version: u32,
+    schema: &'static str,
+    /// Deletes the given share of what is held, the least useful first.
+    discard: &'static str,
+}
+
+const MAIL: Layout = Layout {
+    file_name: "cache.db",
+    version: 2,
+    schema: include_str!("schema.sql"),
+    discard: "DELETE FROM uses WHERE key IN (
+        SELECT key FROM (SELECT key, sum(size) OVER (ORDER BY time, key DESC) - size AS before FROM uses)
+        WHERE before <= ? * (SELECT total(size) FROM uses))",
+};
+
+impl Layout {
+    /// Returns how many bytes the files held.
+    fn delete(&self, directory: &Path) -> Result<u64> {
+        let mut freed = 0;
+        for ending in ["", "-wal", "-shm"] {
+            let path = directory.join(format!("{}{ending}", self.file_name));
+            freed += path.metadata().map_or(0, |file| file.len());
+            match fs::remove_file(&path) {
+                Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+                removed => removed.with_context(|| format!("cannot delete {}", path.display()))?,
+            }
+        }
+        Ok(freed)
+    }
+}
 
 /// Clones share one connection, opened on first use. The default is switched off.
 #[derive(Clone, Default)]
 pub struct Cache(Option<Arc<Mutex<Database>>>);
 
 struct Database {
+    layout: &'static Layout,
     directory: PathBuf,
     max_bytes: u64,
     connection: Option<Connection>,
@@ -37,7 +72,12 @@ struct Database {
 
 impl Cache {
     pub fn new(directory: &Path, max_bytes: u64) -> Self {
+        Self::with_layout(&MAIL, directory, max_bytes)
+    }
+
+    fn with_layout(layout: &'static Layout, directory: &Path, max_bytes: u64) -> Self {
         let database = Database {
+            layout,
             directory: directory.to_owned(),
             max_bytes,
             connection: None,
@@ -53,16 +93,7 @@ impl Cache {
 
     /// Deletes the files, and returns how many bytes they held.
     pub fn clear(directory: &Path) -> Result<u64> {
-        let mut freed = 0;
-        for ending in ["", "-wal", "-shm"] {
-            let path = directory.join(format!("{FILE_NAME}{ending}"));
-            freed += path.metadata().map_or(0, |file| file.len());
-            match fs::remove_file(&path) {
-                Err(error) if error.kind() == io::ErrorKind::NotFound => {}
-                removed => removed.with_context(|| format!("cannot delete {}", path.display()))?,
-            }
-        }
-        Ok(freed)
+        Ok(MAIL.delete(directory)? + answers::LAYOUT.delete(directory)?)
     }
 
     /// Runs `work` in one transaction. `None` if the cache is off or has failed.
@@ -78,6 +109,7 @@ impl Cache {
                 sql: Transaction::new_unchecked(connection, behaviour)?,
                 time: database.time(),
                 max_bytes: database.max_bytes,
+                discard: database.layout.discard,
             };
             let result = work(&transaction)?;
             transaction.sql.commit().map(|()| result)
@@ -117,7 +149,7 @@ impl Database {
 
     /// `None` for a file that cannot be made, or that belongs to a newer whyspam.
     fn open(&self) -> rusqlite::Result<Option<Connection>> {
-        let Ok(path) = crate::store::create_private(&self.directory, FILE_NAME) else {
+        let Ok(path) = crate::store::create_private(&self.directory, self.layout.file_name) else {
             return Ok(None);
         };
         let connection = Connection::open(path)?;
@@ -133,15 +165,15 @@ impl Database {
             )?;
             // Asked again, as another process may have got there first.
             if version()? == 0 {
-                connection.execute_batch(include_str!("schema.sql"))?;
-                connection.pragma_update(None, "user_version", VERSION)?;
+                connection.execute_batch(self.layout.schema)?;
+                connection.pragma_update(None, "user_version", self.layout.version)?;
             }
             connection.execute_batch("COMMIT")?;
         }
-        match version()? {
-            ..VERSION => Err(rusqlite::Error::InvalidQuery),
-            VERSION => Ok(Some(connection)),
-            _ => Ok(None),
+        match version()?.cmp(&self.layout.version) {
+            Ordering::Less => Err(rusqlite::Error::InvalidQuery),
+            Ordering::Equal => Ok(Some(connection)),
+            Ordering::Greater => Ok(None),
         }
     }
 
@@ -157,7 +189,7 @@ impl Database {
             Some(DiskFull | SystemIoFailure | ReadOnly | CannotOpen | PermissionDenied) => {}
             _ => {
                 self.connection = None;
-                let _ = Cache::clear(&self.directory);
+                let _ = self.layout.delete(&self.directory);
             }
         }
     }
@@ -167,6 +199,7 @@ struct CacheTransaction<'c> {
     sql: Transaction<'c>,
     time: i64,
     max_bytes: u64,
+    discard: &'static str,
 }
 
 impl CacheTransaction<'_> {
@@ -178,19 +211,13 @@ impl CacheTransaction<'_> {
         Ok(pragma("page_count")?.saturating_sub(pragma("freelist_count")?) * pragma("page_size")?)
     }
 
-    /// Discards the least recently used, and a tenth more than it must, so that this is seldom needed.
+    /// Discards a tenth more than it must, so that this is seldom needed.
     fn trim(&self) -> rusqlite::Result<()> {
         while let used = self.bytes_in_use()?
             && used > self.max_bytes
         {
             let share = 1.0 - 0.9 * self.max_bytes as f64 / used as f64;
-            let discarded = self.sql.execute(
-                "DELETE FROM uses WHERE key IN (
-                     SELECT key FROM (SELECT key, sum(size) OVER (ORDER BY time, key DESC) - size AS before FROM uses)
-                     WHERE before <= ? * (SELECT total(size) FROM uses))",
-                [share],
-            )?;
-            if discarded == 0 {
+            if self.sql.execute(self.discard, [share])? == 0 {
                 break;
             }
         }

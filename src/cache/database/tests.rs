@@ -63,7 +63,7 @@ fn a_damaged_item_is_missing_and_a_damaged_file_is_rebuilt() {
     ] {
         let folder_cache = folder_cache(directory.path());
         folder_cache.put(ItemKind::Body, 0, [(1, "one")]);
-        let other = Connection::open(directory.path().join(FILE_NAME)).unwrap();
+        let other = Connection::open(directory.path().join(MAIL.file_name)).unwrap();
         other.execute_batch(damage).unwrap();
         drop(other);
         assert!(!holds(&folder_cache, 1));

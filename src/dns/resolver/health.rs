@@ -1,6 +1,6 @@
 //! Trying the resolver and each list's test points, without asking about any mail.
 
-use super::{Resolver, TIME_FOR_A_MESSAGE};
+use super::{Asking, Resolver, TIME_FOR_A_MESSAGE};
 use crate::dns::{Found, Question, Reason, Subject};
 use futures_util::future::join_all;
 use hickory_resolver::proto::rr::RecordType;
@@ -17,7 +17,7 @@ pub enum ListHealth {
 impl Resolver {
     /// The state of each list in `questions`, by name. Fails if the resolver itself does.
     pub fn health(&self, questions: &[Question]) -> Found<BTreeMap<String, ListHealth>> {
-        let (client, runtime) = self.start().map_err(|error| format!("{error:#}"))?;
+        let (client, runtime) = self.started(Asking::Afresh)?;
         let deadline = || Instant::now() + TIME_FOR_A_MESSAGE;
         let try_list = async |name: &str| {
             let zone = match self.zone(name).and_then(|zone| zone.suffix().map(|_| zone)) {
@@ -28,7 +28,7 @@ impl Resolver {
             let subjects = (questions.iter().filter(|question| question.list == name))
                 .map(|question| question.subject.min(Subject::Helo));
             for subject in BTreeSet::from_iter(subjects) {
-                if let Err(reason) = zone.probe(&client, subject, deadline()).await.flatten() {
+                if let Err(reason) = zone.probe(client, subject, deadline()).await.flatten() {
                     return ListHealth::Failing(reason);
                 }
             }

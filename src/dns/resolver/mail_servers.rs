@@ -1,6 +1,6 @@
 //! Where a domain says that its own mail servers are.
 
-use super::Resolver;
+use super::{Asking, Resolver};
 use crate::dns::{
     Found, Reason,
     client::{Records, each, host_name},
@@ -38,7 +38,7 @@ impl Resolver {
         if !self.enabled {
             return Err(Reason::Offline);
         }
-        let (client, runtime) = self.started()?;
+        let (client, runtime) = self.started(Asking::Afresh)?;
         let answer = runtime.block_on(client.in_turn(|| client.ask(name, kind, deadline.into())));
         answer.unwrap_or(Err(Reason::ResolverDown))
     }
