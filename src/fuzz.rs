@@ -1,6 +1,10 @@
 //! Testing a property on damaged copies of our own fixtures.
 //!
 //! A run is seeded and quick. With `WHYSPAM_FUZZ_SECONDS` set, it takes a fresh seed and goes on for that long.
+//! `tests/fuzz/run.py` tries the same properties under coverage guidance.
+
+#[path = "../tests/fuzz/targets.rs"]
+pub mod targets;
 
 use fastrand::Rng;
 use std::{
@@ -10,6 +14,27 @@ use std::{
 
 const SCRAPS: &str = "( ) [ ] { } < > = , ; : * + - . ! ? @ / \\ \" ' | & % # $ ^ =? ?= && || (? \n \n\n \n\t \r \0 \x1b[2J \u{9b} \u{202e} \
     \u{200b} \u{301} é İ ß ﬁ 請 😀 &#27; &#x202e; =1B %1b =?utf-8?q?=1B=E2=80=AE?= xn-- 0 -1 1e999 NaN inf 4294967296 99999999999999999999";
+
+/// A parser's samples and its property, for [`check`] and for the guided fuzzer.
+pub struct Target {
+    pub samples: Vec<Vec<u8>>,
+    pub property: Box<Property>,
+}
+
+type Property = dyn Fn(&[u8]) -> bool;
+
+impl Target {
+    pub fn new(samples: &[impl AsRef<[u8]>], property: impl Fn(&[u8]) -> bool + 'static) -> Self {
+        Self {
+            samples: samples.iter().map(|it| it.as_ref().into()).collect(),
+            property: Box::new(property),
+        }
+    }
+
+    pub fn check(&self, cases: usize) {
+        check(&self.samples, cases, &self.property);
+    }
+}
 
 /// Every message that ships with the project, and some saved as Outlook does.
 pub fn mail() -> Vec<Vec<u8>> {

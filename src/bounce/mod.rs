@@ -19,7 +19,7 @@ mod prose;
 mod reply;
 mod report;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 mod tidy;
 
 pub use codes::{Actor, Codes, Diagnosis, Fault, Remedy};

@@ -1,4 +1,5 @@
 use super::*;
+use crate::fuzz::Target;
 
 const SAMPLES: [&str; 5] = [
     "Your message could not be delivered to one or more recipients.\n\n<ada@example.com>: host mx.example.com[203.0.113.5] said:\n 550-5.7.1 Client host [192.0.2.9] blocked\n 550 5.7.1 using zen.spamhaus.org (in reply to RCPT TO command)\n",
@@ -8,10 +9,9 @@ const SAMPLES: [&str; 5] = [
     "220 mx.example.com ESMTP\nMAIL FROM:<a@a.example>\n250 Ok\nRCPT TO:<b@example.com>\n550-No such\n550 user\nQUIT\n",
 ];
 
-#[test]
-fn fuzzed_replies_are_bounded_and_have_a_remedy() {
+pub fn fuzz_target() -> Target {
     let codes = Codes::default();
-    crate::fuzz::check(&SAMPLES, 1_500, |bytes| {
+    Target::new(&SAMPLES, move |bytes| {
         let Some(bounce) = Bounce::of_text(&String::from_utf8_lossy(bytes), &codes) else {
             return false;
         };
@@ -20,7 +20,12 @@ fn fuzzed_replies_are_bounded_and_have_a_remedy() {
             assert!(!diagnosis.remedies.is_empty());
         }
         true
-    });
+    })
+}
+
+#[test]
+fn fuzzed_replies_are_bounded_and_have_a_remedy() {
+    fuzz_target().check(1_500);
 }
 
 #[test]

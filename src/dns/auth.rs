@@ -6,6 +6,11 @@ mod keys;
 mod signatures;
 mod spf;
 mod tags;
+#[cfg(test)]
+mod tests;
+
+#[cfg(test)]
+pub use tests::fuzz_target;
 
 pub use signatures::{Signature, SignatureState};
 

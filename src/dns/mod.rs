@@ -17,6 +17,8 @@ mod targets;
 mod zone;
 
 pub use answer::{AnswerKey, AnswerStore, MAX_TTL};
+#[cfg(test)]
+pub use auth::fuzz_target;
 pub use auth::{Cause, Recheck, Signature, SignatureState, is_aligned};
 pub use facts::{Facts, MailDomain};
 pub use lists::{Code, ListFile, Question, Subject};

@@ -12,6 +12,8 @@ mod markup;
 mod names;
 mod rspamd;
 mod spamassassin;
+#[cfg(test)]
+pub mod tests;
 mod unknown;
 mod values;
 mod whole;

@@ -31,6 +31,10 @@ pub use self::maildir::Maildir;
 pub use self::stop::Stop;
 pub use self::throttle::Throttle;
 pub use self::utf7::decode as decode_folder_name;
+#[cfg(test)]
+pub use self::{
+    files::tests::exports::fuzz_target as files_fuzz_target, imap::fuzz_target as imap_fuzz_target,
+};
 
 pub const DELETED: &str = "\\Deleted";
 /// Somewhat more than is ever parsed, so that the parser can tell that a message goes on.

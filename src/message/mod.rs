@@ -205,3 +205,14 @@ impl Message {
         Self::parse(text.into(), &Trust::default()).unwrap()
     }
 }
+
+#[cfg(test)]
+pub mod fuzz_targets {
+    pub use super::{
+        auth_results::tests::fuzz_target as auth_results,
+        body::tests::fuzz_target as input,
+        html::tests::fuzz_target as html,
+        outlook::{rtf_fuzz_target as rtf, tests::fuzz_target as msg},
+        received::tests::fuzz_target as received,
+    };
+}

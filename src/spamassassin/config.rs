@@ -8,6 +8,8 @@ use std::path::{Path, PathBuf};
 /// The release whose language is understood.
 const VERSION: &str = "4.000001";
 const MAX_INCLUDE_DEPTH: usize = 10;
+/// In all, since a file that includes itself ten times would be read ten billion times.
+const MAX_INCLUDES: usize = 1_000;
 /// What a standard installation loads. They count as loaded when no `.pre` file says otherwise.
 const USUAL_PLUGINS: &str = "AskDNS AutoLearnThreshold Bayes BodyEval Check DKIM DMARC DNSEval FreeMail HashBL HeaderEval \
     HTMLEval HTTPSMismatch ImageInfo MIMEEval MIMEHeader Pyzor Razor2 RelayEval ReplaceTags SpamCop SPF URIDetail URIDNSBL \
@@ -29,6 +31,7 @@ pub fn files_in(folder: &Path, ending: &str) -> Vec<PathBuf> {
 
 pub struct Reader<'r> {
     plugins: HashSet<String>,
+    includes: usize,
     /// Takes each directive's keyword, in lower case, and the rest of its line.
     take: &'r mut dyn FnMut(&str, &str),
 }
@@ -52,7 +55,11 @@ impl Reader<'_> {
                 vec![path.clone()]
             }
         });
-        let mut reader = Reader { plugins, take };
+        let mut reader = Reader {
+            plugins,
+            includes: 0,
+            take,
+        };
         preambles
             .iter()
             .cloned()
@@ -97,7 +104,11 @@ impl Reader<'_> {
                 "enable_compat" => drop(self.plugins.insert(format!("compat_{rest}"))),
                 "include" => {
                     let included = path.with_file_name("").join(rest);
-                    if depth < MAX_INCLUDE_DEPTH && included.is_file() {
+                    if depth < MAX_INCLUDE_DEPTH
+                        && self.includes < MAX_INCLUDES
+                        && included.is_file()
+                    {
+                        self.includes += 1;
                         self.read_file(&included, depth + 1)?;
                     }
                 }

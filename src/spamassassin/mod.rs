@@ -14,7 +14,7 @@ mod rule;
 mod run;
 mod settings;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 mod view;
 
 pub use rule::{Conditions, Rules};

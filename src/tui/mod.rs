@@ -17,7 +17,7 @@ mod sheet;
 mod state;
 mod terminal;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 mod theme;
 mod update;
 mod view;

@@ -2,7 +2,7 @@
 
 use super::{Verdict, read};
 use crate::{
-    fuzz,
+    fuzz::{self, Target},
     message::{Message, Trust},
 };
 use std::collections::HashSet;
@@ -78,8 +78,22 @@ fn spam_comes_before_a_score_and_a_score_before_a_stamp() {
     assert_eq!(systems, ["bogofilter", "mimecast", "puremessage"]);
 }
 
-#[test]
-fn fuzzed_headers_give_sound_verdicts() {
+pub fn assert_sound(verdicts: &[Verdict]) {
+    let mut claimed = HashSet::new();
+    for v in verdicts {
+        assert!(!v.headers.is_empty() && v.headers.iter().all(|&at| claimed.insert(at)));
+        let weights = v.rules.iter().map(|rule| rule.weight);
+        assert!(
+            weights
+                .chain([v.score, v.threshold])
+                .flatten()
+                .all(f64::is_finite)
+        );
+        assert!(v.probability.is_none_or(|p| (0.0..=1.0).contains(&p)));
+    }
+}
+
+pub fn fuzz_target() -> Target {
     let demo = fuzz::mail().into_iter().filter_map(|raw| {
         let message = Message::parse(raw, &Trust::default()).ok()?;
         let claimed = read(&message, &[])
@@ -93,23 +107,18 @@ fn fuzzed_headers_give_sound_verdicts() {
     let pairs = SAMPLES.windows(2).map(|pair| pair.join("\n").into_bytes());
     let examples = super::examples::headers().map(String::into_bytes);
     let seeds: Vec<_> = demo.chain(pairs).chain(examples).collect();
-    fuzz::check(&seeds, 8_000, |bytes| {
+    Target::new(&seeds, move |bytes| {
         let raw = [b"From: a@example.org\nSubject: a\n", bytes, b"\n\nb"].concat();
         let Ok(message) = Message::parse(raw, &Trust::default()) else {
             return false;
         };
-        let mut claimed = HashSet::new();
-        for v in read(&message, &[]) {
-            assert!(!v.headers.is_empty() && v.headers.iter().all(|&at| claimed.insert(at)));
-            let weights = v.rules.iter().map(|rule| rule.weight);
-            assert!(
-                weights
-                    .chain([v.score, v.threshold])
-                    .flatten()
-                    .all(f64::is_finite)
-            );
-            assert!(v.probability.is_none_or(|p| (0.0..=1.0).contains(&p)));
-        }
-        !claimed.is_empty()
-    });
+        let verdicts = read(&message, &[]);
+        assert_sound(&verdicts);
+        !verdicts.is_empty()
+    })
+}
+
+#[test]
+fn fuzzed_headers_give_sound_verdicts() {
+    fuzz_target().check(8_000);
 }

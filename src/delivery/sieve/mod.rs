@@ -5,6 +5,9 @@ pub mod install;
 mod manage;
 mod wrapper;
 
+#[cfg(test)]
+pub use manage::fuzz_target;
+
 use self::folders::ServerFolders;
 use crate::{
     config::{DeliveryAction, DeliveryRule},

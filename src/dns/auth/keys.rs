@@ -59,7 +59,7 @@ impl Keys {
 }
 
 /// RFC 6376 sections 3.6.1 and 6.1.2.
-fn read(text: &[u8], kind: &str) -> Result<DomainKey, SignatureState> {
+pub fn read(text: &[u8], kind: &str) -> Result<DomainKey, SignatureState> {
     let tags = Tags::parse(text);
     let is_key = tags.allows("v", &["DKIM1"]);
     let data = tags.get("p").filter(|data| is_key && !data.is_empty());

@@ -10,7 +10,7 @@ mod side;
 mod span;
 mod store;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 
 use std::collections::HashMap;
 use std::path::PathBuf;

@@ -21,6 +21,9 @@ mod syntax;
 mod tests;
 mod wire;
 
+#[cfg(test)]
+pub use self::wire::tests::fuzz_target;
+
 use std::collections::{BTreeSet, HashMap};
 
 use anyhow::{Context, Result, ensure};

@@ -9,6 +9,8 @@ use regex::bytes::Regex;
 
 const MAX_LINE: u64 = 16 << 20;
 const MAX_RESPONSE: u64 = 1 << 30;
+/// The parser recurses, and nothing that is asked for has more than three levels.
+const MAX_DEPTH: usize = 32;
 
 /// Carries bodies and listings round the `imap` crate, which parses a response anew for each of its lines.
 #[derive(Clone, Default)]
@@ -51,7 +53,7 @@ impl<S: Read> Tolerant<S> {
 
     /// A line, with any literals that it announces and the lines that continue it.
     fn read_response(&mut self) -> io::Result<Vec<u8>> {
-        let mut response = Vec::new();
+        let (mut response, mut depth) = (Vec::new(), 0);
         loop {
             let mut line = Vec::new();
             (&mut self.stream)
@@ -61,7 +63,12 @@ impl<S: Read> Tolerant<S> {
                 return Err(io::ErrorKind::UnexpectedEof.into());
             }
             let line = line.trim_ascii_end();
-            let literal = literal_length(line).filter(|_| !response.is_empty() || !is_prose(line));
+            let is_data = !response.is_empty() || !is_prose(line);
+            if is_data {
+                depth = depth_after(line, depth)
+                    .ok_or_else(|| io::Error::other("the server's reply is nested too deeply"))?;
+            }
+            let literal = literal_length(line).filter(|_| is_data);
             response.extend(mend(line));
             let Some(length) = literal else {
                 return Ok(response);
@@ -75,6 +82,26 @@ impl<S: Read> Tolerant<S> {
             (&mut self.stream).take(length).read_to_end(&mut response)?;
         }
     }
+}
+
+/// How many lists are open at the end of the line, unless too many were on the way.
+fn depth_after(line: &[u8], mut depth: usize) -> Option<usize> {
+    let (mut bytes, mut is_quoted) = (line.iter(), false);
+    while let Some(byte) = bytes.next() {
+        match (byte, is_quoted) {
+            (b'"', _) => is_quoted = !is_quoted,
+            (b'\\', true) => _ = bytes.next(),
+            (b'(', false) if depth == MAX_DEPTH => return None,
+            (b'(', false) => depth += 1,
+            (b')', false) => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+    }
+    Some(depth)
+}
+
+fn starts_with(response: &[u8], words: &[u8]) -> bool {
+    (response.get(..words.len())).is_some_and(|start| start.eq_ignore_ascii_case(words))
 }
 
 fn literal_length(line: &[u8]) -> Option<u64> {
@@ -162,10 +189,11 @@ impl<S: Read> Read for Tolerant<S> {
                 Some(words) => io::Error::other(format!("the server hung up, saying: {words}")),
                 None => error,
             })?;
-            if response
-                .get(..6)
-                .is_some_and(|start| start.eq_ignore_ascii_case(b"* BYE "))
-            {
+            // It is never asked for, and the parser panics on a value that is not UTF-8.
+            if starts_with(&response, b"* METADATA") {
+                continue;
+            }
+            if starts_with(&response, b"* BYE ") {
                 self.farewell = Some(words_of(&response));
             }
             if self.awaits_go_ahead {
@@ -200,8 +228,12 @@ impl<S: Write> Write for Tolerant<S> {
 }
 
 #[cfg(test)]
-mod tests {
+pub mod tests {
     use super::*;
+    use crate::{
+        fuzz::Target,
+        mailbox::imap::{refusal, syntax::Reply},
+    };
 
     fn passed(sent: &[u8]) -> Vec<u8> {
         let (mut bytes, bypass) = (Vec::new(), Bypass::default());
@@ -257,5 +289,78 @@ mod tests {
     #[test]
     fn a_response_cut_short_is_never_passed() {
         assert_eq!(passed(b"* 1 FETCH (UID 4 BODY[] {500}\r\nshort\r\n"), b"");
+    }
+
+    #[test]
+    fn what_would_crash_the_parser_never_reaches_it() {
+        let sent = b"* Metadata \"a\" (/private/comment {1}\r\n\xff)\r\na1 OK done\r\n";
+        assert_eq!(passed(sent), b"a1 OK done\r\n");
+        for level in ["(", "(({1}\r\n) \"b\" NIL NIL NIL \"7BIT\" 1)"] {
+            let sent = format!("* 1 FETCH (BODYSTRUCTURE {}\r\n", level.repeat(100_000));
+            let read = Tolerant::new(sent.as_bytes(), Bypass::default()).read(&mut [0]);
+            assert!(read.unwrap_err().to_string().contains("nested"));
+        }
+        let harmless = format!("* LIST () NIL \"\\\"{0}\"\r\n* OK {0}\r\n", "(".repeat(99));
+        assert_eq!(passed(harmless.as_bytes()), harmless.as_bytes());
+    }
+
+    /// A server that says its piece, whatever it is asked.
+    struct Recording(Cursor<Vec<u8>>);
+
+    impl Read for Recording {
+        fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+            self.0.read(buffer)
+        }
+    }
+
+    impl Write for Recording {
+        fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+            Ok(bytes.len())
+        }
+
+        fn flush(&mut self) -> io::Result<()> {
+            Ok(())
+        }
+    }
+
+    /// The input is tried as the greeting and all that follows, and as the reply to a command after the login.
+    pub fn fuzz_target() -> Target {
+        let samples = [
+            "* OK [CAPABILITY IMAP4rev1 AUTH=PLAIN] Ready\r\n* CAPABILITY IMAP4rev1 MOVE\r\na1 OK\r\na2 NO [ALERT] No\r\n* BYE Gone\r\n",
+            "* LIST (\\Junk \\HasNoChildren) \"/\" \"Pr&APw-fen \\\"a\\\"\"\r\n* LIST (\\Noselect) NIL {1}\r\nb\r\n",
+            "* 1 FETCH (UID 4 MODSEQ (-1) FLAGS (\\Seen) RFC822.SIZE 2 INTERNALDATE \" 2-Jan-2024 01:00:00 +0100\" BODY[] {2}\r\nab)\r\n",
+            "* 2 FETCH (ENVELOPE (NIL \"a\" NIL NIL NIL NIL NIL NIL NIL NIL) BODYSTRUCTURE ((\"TEXT\" \"PLAIN\" NIL NIL NIL \"7BIT\" 1 1) \"MIXED\"))\r\n",
+            "* OK [COPYUID 9 4:5 1,2] Moved\r\n* 1 EXPUNGE\r\n* VANISHED (EARLIER) 1:3\r\n* SEARCH 4 5\r\n* STATUS a (UIDNEXT 3)\r\n",
+            "* FLAGS (a)\r\n* OK [PERMANENTFLAGS (\\*)] a\r\n* OK [UIDVALIDITY 9] b\r\n* 3 EXISTS\r\n* ID (\"name\" NIL)\r\n+ YQ==\r\n",
+        ];
+        Target::new(&samples, |sent| {
+            let after_login = [b"* OK a\r\na1 OK b\r\n", sent, b"a2 OK c\r\n"].concat();
+            converse(sent.into()).ok();
+            converse(after_login).is_ok()
+        })
+    }
+
+    fn converse(sent: Vec<u8>) -> Result<(), String> {
+        let (server, bypass) = (Recording(Cursor::new(sent)), Bypass::default());
+        let mut client = imap::Client::new(Tolerant::new(server, bypass.clone()));
+        let failed = |error: imap::Error| refusal::describe(&error);
+        client.read_greeting().map_err(failed)?;
+        let mut session = client.login("a", "b").map_err(|(error, _)| failed(error))?;
+        let (lines, _) = session.run("NOOP").map_err(failed)?;
+        let reply = Reply([bypass.take(), lines].concat());
+        let (directory, asked) = (reply.directory(), [4, 5].into());
+        for folder in &directory.folders {
+            assert!(!directory.spellings[&folder.name].contains(['\r', '\n']));
+        }
+        for (old, _) in reply.copied(&asked, 9) {
+            assert!(matches!(old, crate::mailbox::Id::Uid(4 | 5)));
+        }
+        assert!(reply.fetched().len() <= reply.responses().count());
+        Ok(())
+    }
+
+    #[test]
+    fn fuzzed_replies_name_only_folders_and_messages_that_can_be_asked_for() {
+        fuzz_target().check(3_000);
     }
 }

@@ -2,7 +2,7 @@
 
 mod grammar;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 
 use super::received::address;
 use super::route::{is_microsoft, organisation};

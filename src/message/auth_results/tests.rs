@@ -1,4 +1,7 @@
-use crate::message::{AuthResult, DeliveryAuth, Message};
+use crate::{
+    fuzz::Target,
+    message::{AuthResult, DeliveryAuth, Message, Trust},
+};
 
 const ENTRY: &str =
     "Received: from h.example.net (h.example.net [203.0.113.9]) by mx.example.com\n";
@@ -165,4 +168,33 @@ fn words_cut_by_a_fold_are_rejoined() {
             "spf=pass example.com.example.net, dkim=pass example.net"
         );
     }
+}
+
+pub fn fuzz_target() -> Target {
+    let samples = [
+        "Authentication-Results: mx.example.com;\n dkim=fail (bad; x=y) header.i=@example.net; spf=pass smtp.mailfrom=\"a;b\"@example.net\n",
+        "Authentication-Results: spf=fail (sender IP is 203.0.113.9) smtp.helo=h.example.net;compauth=fail reason=000\n",
+        "ARC-Authentication-Results: i=1; mx.example.com 1; dmarc=pass (p=NONE) header.from=example.net\n",
+        "Received-SPF: pass (mx.example.com: domain of a@example.net) client-ip=203.0.113.9; envelope-from=a@example.net;\n",
+    ];
+    let placed = samples.map(|it| [format!("{it}{ENTRY}"), format!("{MICROSOFT}{it}")]);
+    Target::new(placed.as_flattened(), |headers| {
+        let raw = [headers, b"From: sam@example.net\n\n"].concat();
+        let Ok(Message { auth, headers, .. }) = Message::parse(raw, &Trust::default()) else {
+            return false;
+        };
+        for found in auth.results.iter().chain(&auth.claims) {
+            assert!(found.header < headers.len());
+            let words = [&found.method, &found.result].into_iter();
+            for word in words.chain(&found.domain) {
+                assert!(!word.contains(|c: char| c.is_ascii_uppercase()), "{word}");
+            }
+        }
+        auth.results.len() + auth.claims.len() > 0
+    })
+}
+
+#[test]
+fn fuzzed_results_are_in_lower_case_and_name_their_header() {
+    fuzz_target().check(2_000);
 }

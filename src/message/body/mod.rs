@@ -1,7 +1,7 @@
 //! What a message holds for its reader: text, links and files, those of attached mail included.
 
 #[cfg(test)]
-mod tests;
+pub mod tests;
 
 use super::{
     archive,

@@ -1,3 +1,4 @@
+use crate::fuzz::{self, Target};
 use crate::message::{Encoding, Message};
 
 #[test]
@@ -188,4 +189,58 @@ fn attached_mail_gives_up_its_links_and_files_but_not_its_text() {
         );
         assert_eq!(files(raw).last().unwrap(), "a.pdf");
     }
+}
+
+pub fn assert_in_its_text(body: &super::Body) {
+    let words = body.words.iter().map(|word| word.span());
+    for span in words.chain(body.own_links().iter().map(|link| link.span.clone())) {
+        assert!(body.text.get(span.clone()).is_some(), "{span:?}");
+    }
+}
+
+/// From the bytes of a file, through their mending, to parts and text.
+pub fn fuzz_target() -> Target {
+    let mut samples = fuzz::mail();
+    samples.retain(|raw| !crate::message::is_compound_file(raw));
+    let enclosing = format!(
+        "Subject: a\nContent-Type: multipart/mixed; boundary=a\n\n--a\n\nbegin 644 a.txt\n#86)C\n`\nend\n--a\n\
+         Content-Type: message/rfc822\n\nContent-Type: multipart/digest; boundary=b\n\n--b\n\n{PDF}--b\n{PDF}--a--\n"
+    );
+    samples.push(
+        enclosing
+            .encode_utf16()
+            .flat_map(u16::to_le_bytes)
+            .collect(),
+    );
+    samples.push(enclosing.replace('\n', "\n> ").into());
+    samples.push(enclosing.into());
+    Target::new(&samples, |bytes| {
+        let Ok(Message {
+            raw, headers, body, ..
+        }) = Message::parse(bytes.into(), &Default::default())
+        else {
+            return false;
+        };
+        assert!(
+            headers
+                .iter()
+                .all(|it| raw.get(it.value_span.clone()).is_some())
+        );
+        for (index, part) in body.parts.iter().enumerate() {
+            assert!(
+                raw.get(part.header_span.clone()).is_some() && raw.get(part.span.clone()).is_some()
+            );
+            assert!(
+                part.parent
+                    .is_none_or(|at| at < index && body.parts[at].is_container)
+            );
+        }
+        assert_in_its_text(&body);
+        true
+    })
+}
+
+#[test]
+fn fuzzed_parts_lie_in_the_message_after_their_containers() {
+    fuzz_target().check(1_000);
 }

@@ -1,7 +1,7 @@
 //! HTML as readable text, with the facts about its markup that checks need.
 
 #[cfg(test)]
-mod tests;
+pub mod tests;
 
 use super::{
     link::{Link, LinkKind, MAX_LINKS},

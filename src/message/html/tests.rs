@@ -1,5 +1,8 @@
 use super::Feature;
-use crate::message::{Body, Message};
+use crate::{
+    fuzz::Target,
+    message::{Body, Message, body::tests::assert_in_its_text},
+};
 
 fn body(html: &str) -> Body {
     Message::from_text(&format!("Subject: a\nContent-Type: text/html\n\n{html}")).body
@@ -85,4 +88,22 @@ fn a_comment_inside_a_word_is_noticed_and_undone() {
         body.html.unwrap().feature(Feature::SplitWord),
         Some((1, "mort<!---->gage"))
     );
+}
+
+pub fn fuzz_target() -> Target {
+    let samples = [
+        "<html><style>.a, p#b{color:#fff;font-size:.5em} @media x{i{display:none}}</style><body bgcolor=white><p class=a>Hi &amp; b<!-- -->ye",
+        "<base href='https://example.org/'><table><td><a href=x>Our <img src=//example.net/a width=1 alt=shop></a><form action=y><input type=password>",
+        "<meta http-equiv=refresh content='0;url=http://example.com'><ul><li style='margin-left:-999px'>www.example.net<pre> a\n b</pre>",
+    ];
+    Target::new(&samples, |html| {
+        let body = body(&String::from_utf8_lossy(html));
+        assert_in_its_text(&body);
+        !body.text.is_empty()
+    })
+}
+
+#[test]
+fn fuzzed_html_has_its_words_and_links_in_its_text() {
+    fuzz_target().check(2_000);
 }

@@ -8,7 +8,10 @@ mod rtf;
 #[cfg(test)]
 pub mod samples;
 #[cfg(test)]
-mod tests;
+pub mod tests;
+
+#[cfg(test)]
+pub use rtf::tests::fuzz_target as rtf_fuzz_target;
 
 use super::{MAX_MESSAGE_BYTES, Message};
 use anyhow::{Result, bail, ensure};

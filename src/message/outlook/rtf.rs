@@ -294,8 +294,9 @@ fn escaped(text: &str) -> String {
 }
 
 #[cfg(test)]
-mod tests {
+pub mod tests {
     use super::*;
+    use crate::fuzz::Target;
 
     fn text(rtf: &str) -> String {
         match read(rtf.as_bytes()) {
@@ -369,13 +370,25 @@ mod tests {
         }
     }
 
-    #[test]
-    fn fuzzed_rtf_gives_text_in_proportion() {
+    pub fn fuzz_target() -> Target {
         let sample = br#"{\rtf1\ansicpg932{\fonttbl{\f1\fcharset204 A;}}\f1\'e4\uc1\u8364?\bin1 x{\field{\*\fldinst HYPERLINK "a"}{\fldrslt b}}\fromhtml1{\*\htmltag1 <p>}}"#;
-        crate::fuzz::check(&[sample], 2_000, |rtf| {
+        Target::new(&[sample], move |rtf| {
             let (Content::Html(text) | Content::Text(text)) = read(rtf);
+            // Hardly any damage would get past the checksum.
+            let mut sum = flate2::Crc::new();
+            sum.update(rtf);
+            let mut zeros = flate2::Crc::new();
+            zeros.update(&vec![0; rtf.len()]);
+            let sum = (sum.sum() ^ zeros.sum()).to_le_bytes();
+            let packed = [&[0xff; 8][..], b"LZFu", &sum, rtf].concat();
+            assert!(decompress(&packed).unwrap_or_default().len() <= 9 * rtf.len());
             assert!(text.len() <= 6 * rtf.len() + 30);
             !text.is_empty()
-        });
+        })
+    }
+
+    #[test]
+    fn fuzzed_rtf_gives_text_in_proportion() {
+        fuzz_target().check(2_000);
     }
 }

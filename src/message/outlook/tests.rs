@@ -2,6 +2,7 @@ use super::samples::{self, *};
 use crate::{
     engine::Engine,
     explain::Explanation,
+    fuzz::Target,
     message::{Message, Needs, Trust},
     spamassassin::Installed,
 };
@@ -400,10 +401,20 @@ fn stamp_leaves_a_msg_alone() {
     assert!(stamped.unwrap_err().to_string().contains(".msg"));
 }
 
+pub fn fuzz_target() -> Target {
+    Target::new(&samples::all(), |file| {
+        super::is_compound_file(file)
+            && parse(file.into())
+                .inspect(|it| assert!(it.is_rebuilt && it.header("MIME-Version").is_some()))
+                .is_ok()
+    })
+}
+
 /// The usual damage shifts the sectors, and few such files open. Here bytes are changed where they stand.
 #[test]
 fn fuzzed_files_are_read_or_refused() {
-    let (files, edits) = (samples::all(), ["0123456789abcdef"]);
+    let (target, edits) = (fuzz_target(), ["0123456789abcdef"]);
+    let files = &target.samples;
     crate::fuzz::check(&edits, 2_000, |edit| {
         let mut random = fastrand::Rng::with_seed(xxhash_rust::xxh3::xxh3_64(edit));
         let mut file = files[random.usize(..files.len())].clone();
@@ -411,12 +422,6 @@ fn fuzzed_files_are_read_or_refused() {
             let (place, small, any) = (random.usize(4..file.len()), random.u8(..24), random.u8(..));
             file[place] = [0, 0xff, small, any][random.usize(..4)];
         }
-        let message = parse(file);
-        assert!(
-            message
-                .iter()
-                .all(|it| it.is_rebuilt && it.header("MIME-Version").is_some())
-        );
-        message.is_ok()
+        (target.property)(&file)
     });
 }

@@ -2,7 +2,7 @@
 
 mod client;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 mod tokens;
 
 pub use tokens::{Token, Tokens, address, after};

@@ -1,4 +1,5 @@
 use super::parse;
+use crate::fuzz::Target;
 
 /// Address, greeting and reverse name; `-` is absent, and `!` a lookup that found nothing.
 fn client(value: &str) -> String {
@@ -95,18 +96,16 @@ fn a_date_needs_no_semicolon() {
     }
 }
 
-#[test]
-fn fuzzed_lines_give_only_what_they_hold() {
+pub fn fuzz_target() -> Target {
     let dated = |line: &str| {
         let (value, _) = line.split_once(" => ").unwrap();
         format!(
             "{value} (version=TLS1_3) with ESMTPSA (envelope-from <a@example.net>) for <b@example.org>; Tue, 14 May 2024 10:00:05 +0200 (CEST)"
         )
     };
-    crate::fuzz::check(
+    Target::new(
         &CLIENTS.lines().map(dated).collect::<Vec<_>>(),
-        5_000,
-        |bytes| {
+        move |bytes| {
             let value = String::from_utf8_lossy(bytes);
             let (hop, lower) = (parse(&value, 0), value.to_ascii_lowercase());
             for name in [&hop.helo, &hop.reverse_name, &hop.by]
@@ -118,5 +117,10 @@ fn fuzzed_lines_give_only_what_they_hold() {
             }
             hop.ip.is_some()
         },
-    );
+    )
+}
+
+#[test]
+fn fuzzed_lines_give_only_what_they_hold() {
+    fuzz_target().check(5_000);
 }

@@ -112,8 +112,9 @@ fn texts<'a>(node: Node<'a, '_>, tag: &'static str) -> impl Iterator<Item = &'a 
 }
 
 #[cfg(test)]
-mod tests {
+pub mod tests {
     use super::*;
+    use crate::fuzz::Target;
 
     fn imap(host: &str, socket: &str, rest: &str) -> String {
         format!(
@@ -188,5 +189,33 @@ mod tests {
             let error = settings(&inner).err().unwrap().to_string();
             assert!(error.contains(cause), "{inner}: {error}");
         }
+    }
+
+    pub fn fuzz_target() -> Target {
+        let login = "<username>%EMAILADDRESS%</username><authentication>OAuth2</authentication>";
+        let server = imap("mail.%EMAILDOMAIN%", "SSL", login);
+        let smtp = server
+            .replace("incoming", "outgoing")
+            .replace("imap", "smtp");
+        let note = "<enable visiturl='https://example.org/'><instruction>A &amp; <![CDATA[b]]></instruction></enable>";
+        let xml = format!(
+            "<?xml version='1.0'?><clientConfig><emailProvider>{server}{smtp}<!-- a -->{note}</emailProvider></clientConfig>"
+        );
+        let address = "ada@example.org".parse().unwrap();
+        Target::new(&[xml], move |xml| {
+            match read(&String::from_utf8_lossy(xml), &address) {
+                Ok(Settings { account, .. }) => {
+                    assert_eq!(host_name(&account.host).as_ref(), Some(&account.host));
+                    assert!(is_user_name(&account.user));
+                }
+                Err(error) => assert!(error.to_string().starts_with("the file")),
+            }
+            true
+        })
+    }
+
+    #[test]
+    fn fuzzed_files_give_a_valid_host_and_user_or_say_what_is_wrong() {
+        fuzz_target().check(3_000);
     }
 }

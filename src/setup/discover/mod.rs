@@ -4,6 +4,9 @@ mod autoconfig;
 mod names;
 mod settings;
 
+#[cfg(test)]
+pub use autoconfig::tests::fuzz_target;
+
 pub use names::Address;
 pub use settings::{Endpoint, Settings};
 

@@ -3,6 +3,7 @@ mod reading;
 use super::{Conditions, Installed, Rules, Run, Unfolded, regex::Regex};
 use crate::{
     checks::{Input, Lists, TrustLists},
+    fuzz::Target,
     learn::{Knowledge, Study},
     message::{Message, Place},
 };
@@ -284,15 +285,30 @@ fn nearly_all_of_the_installed_rules_can_be_run() {
 }
 
 #[test]
-fn fuzzed_rule_files_load_and_run() {
+fn a_file_that_includes_itself_comes_to_an_end() {
+    let text = "include a.cf\n".repeat(10) + "body R /gnome/";
+    assert!(open(&rules(&[("a.cf", &text)]), "R").fired);
+}
+
+pub fn fuzz_target() -> Target {
     let samples: Vec<_> = KINDS
         .iter()
         .map(|(fires, spares)| format!("{spares}\n{fires}\nscore R 1 2 3 4\ndescribe R A rule"))
         .collect();
-    let file = tempfile::NamedTempFile::with_suffix(".cf").unwrap();
-    crate::fuzz::check(&samples, 500, |bytes| {
+    let folder = tempfile::tempdir().unwrap();
+    Target::new(&samples, move |bytes| {
+        // It could name any file on this machine.
+        let leaves = |line: &str| line.contains("include") && line.contains('/');
+        if String::from_utf8_lossy(bytes)
+            .to_lowercase()
+            .lines()
+            .any(leaves)
+        {
+            return false;
+        }
+        let file = folder.path().join("a.cf");
         std::fs::write(&file, bytes).unwrap();
-        let Ok(rules) = Rules::load(&[file.path().into()]) else {
+        let Ok(rules) = Rules::load(&[file]) else {
             return false;
         };
         for rule in &rules.all {
@@ -300,5 +316,10 @@ fn fuzzed_rule_files_load_and_run() {
             assert!(rule.score(Conditions::ALL).is_finite());
         }
         rules.unusable().len() < rules.all.len()
-    });
+    })
+}
+
+#[test]
+fn fuzzed_rule_files_load_and_run() {
+    fuzz_target().check(500);
 }

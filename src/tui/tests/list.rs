@@ -1,6 +1,7 @@
 //! Filtering, campaigns, the overview and actions on mail.
 
 use super::*;
+use crate::fuzz::Target;
 
 #[test]
 fn filters_combine() {
@@ -129,8 +130,7 @@ fn the_overview_counts_gateway_rules_on_released_mail_until_undone() {
     assert_eq!(session.store.released_rules(&session.key).unwrap(), []);
 }
 
-#[test]
-fn a_fuzzed_query_and_its_opposite_share_out_the_rows() {
+pub fn fuzz_target() -> Target {
     use crate::tui::filter::Filter;
     let screen = Screen::new(80, 24);
     let samples = [
@@ -144,7 +144,7 @@ fn a_fuzzed_query_and_its_opposite_share_out_the_rows() {
         "campaign:7",
         "local:A gateway:B -subject:c",
     ];
-    crate::fuzz::check(&samples, 1_000, |bytes| {
+    Target::new(&samples, move |bytes| {
         let query = String::from_utf8_lossy(bytes);
         let (Ok(filter), Ok(opposite)) =
             (Filter::parse(&query), Filter::parse(&format!("-{query}")))
@@ -157,7 +157,12 @@ fn a_fuzzed_query_and_its_opposite_share_out_the_rows() {
             assert!(filter.accepts(row, 7) != opposite.accepts(row, 7) || !is_one_term);
         }
         is_one_term
-    });
+    })
+}
+
+#[test]
+fn a_fuzzed_query_and_its_opposite_share_out_the_rows() {
+    fuzz_target().check(1_000);
 }
 
 #[test]

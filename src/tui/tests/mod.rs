@@ -2,7 +2,7 @@
 
 mod answer;
 mod files;
-mod list;
+pub mod list;
 mod reports;
 mod rules;
 mod triage;

@@ -2,6 +2,9 @@
 
 mod reply;
 
+#[cfg(test)]
+pub use reply::tests::fuzz_target;
+
 use self::reply::{Fault, Line, Reply};
 use crate::{
     config::Account,

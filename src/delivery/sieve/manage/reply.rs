@@ -160,8 +160,9 @@ impl<'i, R: BufRead> Reply<'i, R> {
 }
 
 #[cfg(test)]
-mod tests {
+pub mod tests {
     use super::*;
+    use crate::fuzz::Target;
 
     const LISTING: &str =
         "\"OK\"\r\n\"a \\\"b\\\\\" ACTIVE\r\n{6}\r\nNO\r\né\r\nok (WARNINGS) {4+}\r\nfine\r\n";
@@ -211,10 +212,9 @@ mod tests {
         }
     }
 
-    #[test]
-    fn fuzzed_replies_end_with_a_line_and_leave_the_next_reply_unread() {
+    pub fn fuzz_target() -> Target {
         let greeting = "\"SASL\" \"PLAIN XOAUTH2\"\r\n\"STARTTLS\"\r\nOK \"Ready for you.\"\r\n";
-        crate::fuzz::check(&[LISTING, REFUSAL, greeting], 20_000, |input| {
+        Target::new(&[LISTING, REFUSAL, greeting], move |input| {
             let mut rest = input;
             let Ok(reply) = Reply::new(&mut rest).whole() else {
                 return false;
@@ -223,6 +223,11 @@ mod tests {
             assert!(used.ends_with(b"\n"));
             assert_eq!(read(used).unwrap(), reply);
             true
-        });
+        })
+    }
+
+    #[test]
+    fn fuzzed_replies_end_with_a_line_and_leave_the_next_reply_unread() {
+        fuzz_target().check(20_000);
     }
 }

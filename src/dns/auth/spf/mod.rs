@@ -6,7 +6,7 @@
 mod macros;
 mod record;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 
 use super::{Cause, Checked};
 use crate::{

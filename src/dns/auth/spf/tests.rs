@@ -2,7 +2,7 @@ use super::*;
 use crate::{
     assets::DataFile,
     dns::{client::Records, records::RecordFile},
-    fuzz,
+    fuzz::Target,
 };
 use futures_util::FutureExt;
 use std::cell::RefCell;
@@ -296,14 +296,13 @@ fn macros_expand() {
     }
 }
 
-#[test]
-fn fuzzed_records_end_within_the_limits_and_quote_their_own_terms() {
+pub fn fuzz_target() -> Target {
     let seeds: Vec<_> = CASES
         .iter()
         .flat_map(|(_, records)| *records)
         .filter(|it| !it.is_empty())
         .collect();
-    fuzz::check(&seeds, 4_000, |bytes| {
+    Target::new(&seeds, move |bytes| {
         let escaped: String = bytes.iter().map(|byte| format!("\\{byte:03}")).collect();
         let (found, asked) = run(IPV4, &escaped, "");
         assert!(asked.len() <= 1 + MAX_LOOKUPS * 2 * (1 + MAX_HOSTS));
@@ -331,5 +330,10 @@ fn fuzzed_records_end_within_the_limits_and_quote_their_own_terms() {
             None => assert_eq!(result, "neutral"),
         }
         true
-    });
+    })
+}
+
+#[test]
+fn fuzzed_records_end_within_the_limits_and_quote_their_own_terms() {
+    fuzz_target().check(4_000);
 }

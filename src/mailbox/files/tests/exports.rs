@@ -6,6 +6,7 @@ use std::io::{Cursor, Write};
 use flate2::{Compression, write::GzEncoder};
 
 use super::*;
+use crate::fuzz::Target;
 use crate::mailbox::files::archive::ALLOWANCE;
 
 fn gzipped(bytes: impl AsRef<[u8]>) -> Vec<u8> {
@@ -187,20 +188,40 @@ fn an_archive_that_is_cut_short_gives_its_whole_messages_and_an_error() {
     }
 }
 
-#[test]
-fn damaged_mailboxes_and_archives_open() {
+pub fn fuzz_target() -> Target {
     let text = mbox(&[format!("Content-Length: 6\n{}", note(1)), note(2)]);
     let files = [("a/b", &text), ("c", &text)];
-    let seeds = [zipped(&files), tarred(&files), gzipped(&text), text.into()];
+    let samples = [
+        zipped(&files),
+        tarred(&files),
+        gzipped(&text),
+        text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        format!("\x01\x01\x01\x01\n{}\x01\x01\x01\x01\n", note(1)).into(),
+        format!(
+            "BABYL OPTIONS:\n\x1f\x0c\n1,,\nA: b\n\n*** EOOH ***\n{}\x1f",
+            note(1)
+        )
+        .into(),
+        text.into(),
+    ];
+    Target::new(&samples, |bytes| {
+        let opened = Opened::of(piped(bytes), Path::new("-"));
+        let names: HashSet<_> = opened.names().into_iter().collect();
+        assert_eq!(names.len(), opened.entries.len());
+        !names.is_empty()
+    })
+}
+
+#[test]
+fn damaged_mailboxes_and_archives_open() {
+    let target = fuzz_target();
     let mut random = fastrand::Rng::with_seed(1);
-    for seed in seeds.iter().cycle().take(2000) {
+    for seed in target.samples.iter().cycle().take(3_500) {
         let mut bytes = seed.clone();
         for _ in 0..random.usize(1..4) {
             let at = random.usize(..bytes.len());
             bytes[at] = [random.u8(..), b'\n', b'9', 0xff][random.usize(..4)];
         }
-        let opened = Opened::of(piped(&bytes), Path::new("-"));
-        let names: HashSet<_> = opened.entries.iter().map(|(name, _)| name).collect();
-        assert_eq!(names.len(), opened.entries.len());
+        (target.property)(&bytes);
     }
 }

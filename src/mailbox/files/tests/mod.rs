@@ -1,4 +1,4 @@
-mod exports;
+pub mod exports;
 mod mailboxes;
 
 use std::{fs, path::Path};
