@@ -99,6 +99,7 @@ mod tests {
     fn providers_are_known_by_their_domains() {
         let name = |address| Provider::for_address(address).map(|provider| &*provider.name);
         assert_eq!(name("a@Hotmail.co.uk"), Some("Outlook.com"));
+        assert_eq!(name("a@yahoo.co.jp"), Some("Yahoo Japan"));
         assert_eq!(name("a@gmx.de"), Some("GMX.net"));
         assert_eq!(name("a@live.example.org"), None);
     }
