@@ -13,15 +13,6 @@ use anyhow::Result;
 
 /// Its rules decide under every profile, as most gateways have none for phishing.
 pub const PROFILE: &str = "default";
-/// The advice that marks a rule as a sign of danger, and what it says of a message.
-const KINDS: [(&str, &str); 6] = [
-    ("phishing", "looks like phishing"),
-    ("attachment", "may bring a dangerous file"),
-    ("dmarc", "may be forged"),
-    ("call-back", "looks like a false bill"),
-    ("prize", "looks like a prize scam"),
-    ("extortion", "looks like blackmail"),
-];
 /// What the signs must weigh together. Honest notices often have one weak phrase.
 const FLOOR: f64 = 2.0;
 /// Each is reason enough at full strength, however little it helps to tell spam from wanted mail.
@@ -41,8 +32,7 @@ const QUOTED_COLUMNS: usize = 60;
 
 /// What a hit says of its message and how much that counts, if it is a sign of danger.
 fn sign(rule: &About, weight: f64, strength: f64) -> Option<(&'static str, f64)> {
-    let key = rule.advice_key.as_deref().filter(|_| weight > 0.0)?;
-    let (_, claim) = KINDS.iter().find(|(kind, _)| *kind == key)?;
+    let claim = rule.danger().filter(|_| weight > 0.0)?;
     let is_grave = GRAVE.contains(&rule.name.as_str());
     Some((
         claim,
@@ -161,7 +151,7 @@ mod tests {
             assert!(counts.is_some_and(|(_, weight)| weight >= FLOOR), "{name}");
         }
         assert!(SHORT_CUTS.into_iter().all(|name| rule(name).is_some()));
-        for (key, _) in KINDS {
+        for (key, _) in crate::score::DANGERS {
             let mut rules = profile.rules();
             let is_used = rules.any(|(rule, _)| rule.advice_key.as_deref() == Some(key));
             assert!(is_used, "{key}");

@@ -10,12 +10,15 @@ use std::collections::BTreeMap;
 const MASK: &str = "redacted";
 /// As written, in a link, in a link inside a link, in a bounce address and in HTML.
 const AT_SIGNS: [&str; 5] = ["@", "%40", "%2540", "=", "&#64;"];
-const DELIVERY_HEADERS: [&str; 5] = [
+const DELIVERY_HEADERS: [&str; 8] = [
     "Delivered-To",
     "X-Original-To",
     "Envelope-To",
     "X-Envelope-To",
     "X-Delivered-To",
+    "X-Forwarded-To",
+    "X-Forwarded-For",
+    "Resent-To",
 ];
 const SHORTEST_NAME: usize = 3;
 /// How many messages within messages are opened.

@@ -10,6 +10,8 @@ mod spec;
 
 pub use profile::{Profile, USER_RULES};
 pub use rules::About;
+#[cfg(test)]
+pub use rules::DANGERS;
 pub use spec::{Band, BandAction};
 
 use crate::{

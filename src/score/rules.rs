@@ -17,6 +17,16 @@ use toml::Spanned;
 const MAX_WEIGHT: f64 = 1_000.0;
 const MAX_NESTING: usize = 32;
 
+/// The advice that marks a rule as a sign of danger, and what it says of a message.
+pub const DANGERS: [(&str, &str); 6] = [
+    ("phishing", "looks like phishing"),
+    ("attachment", "may bring a dangerous file"),
+    ("dmarc", "may be forged"),
+    ("call-back", "looks like a false bill"),
+    ("prize", "looks like a prize scam"),
+    ("extortion", "looks like blackmail"),
+];
+
 /// What a rule is called and what it means, apart from how it is tested.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct About {
@@ -32,6 +42,12 @@ pub struct About {
 }
 
 impl About {
+    /// What its firing says of a message, to follow "it", if it is a sign of danger.
+    pub fn danger(&self) -> Option<&'static str> {
+        let key = self.advice_key.as_deref()?;
+        Some(DANGERS.iter().find(|(kind, _)| *kind == key)?.1)
+    }
+
     /// How good a reason it makes at that weight. A vague rule comes after every plain one worth a point.
     pub fn prominence(&self, weight: f64) -> f64 {
         match self.is_vague {

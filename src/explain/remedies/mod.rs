@@ -44,6 +44,7 @@ struct Steps {
     forwarded: String,
     list: String,
     senders: String,
+    doubt: String,
     report: String,
     danger: String,
     verify: String,
@@ -86,6 +87,11 @@ pub(super) fn step_for(course: Course, message: &Message) -> Option<String> {
         Course::Beware | Course::Wait | Course::Advise => return None,
     };
     Some(fill(template, message))
+}
+
+/// For the answer on doubtful mail that has no remedy.
+pub(super) fn in_doubt() -> String {
+    DATA.steps.doubt.clone()
 }
 
 /// A remedy for the answer, whose reader is seldom the one to carry out a sender's fix.

@@ -139,11 +139,11 @@ pub fn sentence(all: &[Requirement], is_held: bool) -> Option<String> {
     })
 }
 
-/// The gravest rule that it broke when it arrived, for the answer. As in [`sentence`], it is not given as the cause.
+/// The gravest rule that it breaks, for the answer. As in [`sentence`], it is not given as the cause.
 pub fn breach(all: &[Requirement], is_held: bool) -> Option<String> {
     let is_broken = |it: &&Requirement| {
         it.status == Status::Failed
-            && !it.is_newer
+            && (!it.is_newer || it.name.is_authentication())
             && !it.providers.is_empty()
             && (it.is_receivers || is_held)
     };
@@ -158,7 +158,12 @@ pub fn breach(all: &[Requirement], is_held: bool) -> Option<String> {
     } else {
         "senders"
     };
-    Some(format!("It breaks {who} for {whom}: {}.", worst.brief?))
+    let breaks = if worst.is_newer {
+        "Today it would break"
+    } else {
+        "It breaks"
+    };
+    Some(format!("{breaks} {who} for {whom}: {}.", worst.brief?))
 }
 
 pub fn add_section(all: &[Requirement], page: &mut Page) {

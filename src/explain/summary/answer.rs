@@ -22,6 +22,9 @@ use crate::{
     text,
 };
 
+/// A lighter rule is a reason only where there is no other.
+const SLIGHT: f64 = 0.5;
+
 pub fn answer(explanation: &Explanation) -> Answer {
     let summary = Summary::of(explanation);
     if let Some((enclosed, carried)) = setting::carried(explanation)
@@ -33,14 +36,16 @@ pub fn answer(explanation: &Explanation) -> Answer {
             ..Answer::of(&enclosed.explanation)
         };
     }
-    let (step, offers) = next_step(explanation, &summary);
+    let against = explanation.local.hits.iter().filter(|hit| hit.weight > 0.0);
+    let danger = against.take(MOST_REASONS).find_map(|hit| hit.rule.danger());
+    let (step, offers) = next_step(explanation, &summary, danger.is_some());
     let Some(view) = &summary.view else {
         return Answer {
             step,
             ..of_fragment(explanation, &summary)
         };
     };
-    let (tone, verdict) = verdict(view, summary.course);
+    let (tone, verdict) = verdict(view, summary.course, danger);
     let mut reasons = gateways_reasons(&summary);
     let is_shared = !reasons.is_empty();
     if !is_shared && view.opinion != Opinion::Spam {
@@ -68,13 +73,16 @@ pub fn answer(explanation: &Explanation) -> Answer {
     }
 }
 
-fn verdict(view: &View, course: Course) -> (Tone, String) {
+fn verdict(view: &View, course: Course, danger: Option<&str>) -> (Tone, String) {
+    let figure = wording::our_figure(view);
     let (tone, words) = match view.opinion {
-        Opinion::Spam if course == Course::Beware => (Tone::Spam, "It looks dangerous to whyspam"),
+        Opinion::Spam if let Some(claim) = danger.filter(|_| course == Course::Beware) => {
+            return (Tone::Spam, format!("To whyspam it {claim} ({figure})."));
+        }
+        Opinion::Spam => (Tone::Spam, "It looks like spam to whyspam"),
         _ if course == Course::Beware => {
             return (Tone::Spam, "A filter calls it dangerous.".into());
         }
-        Opinion::Spam => (Tone::Spam, "It looks like spam to whyspam"),
         Opinion::Either => (Tone::Unsure, "whyspam cannot tell whether it is spam"),
         Opinion::Wanted => (Tone::Wanted, "It looks wanted to whyspam"),
         Opinion::LittleAgainst => (Tone::Wanted, "whyspam finds too little to call it spam"),
@@ -82,13 +90,16 @@ fn verdict(view: &View, course: Course) -> (Tone, String) {
             return (Tone::Dim, "whyspam finds nothing for or against it.".into());
         }
     };
-    (tone, format!("{words} ({}).", wording::our_figure(view)))
+    (tone, format!("{words} ({figure})."))
 }
 
 fn fate(summary: &Summary) -> Option<String> {
     if let Some(lead) = summary.lead() {
-        let is_mute = lead.is_marked() && lead.reasons.is_none() && !lead.is_overruled;
-        let silence = if is_mute { " It does not say why." } else { "" };
+        let silence = match lead.is_marked() && lead.reasons.is_none() && !lead.is_overruled {
+            true if lead.verdict.label.is_some() => " It says no more.",
+            true => " It does not say why.",
+            false => "",
+        };
         return Some(wording::opening(lead, summary.in_junk) + silence);
     }
     if let Some(doubted) = summary.doubted.as_ref().filter(|it| it.is_marked()) {
@@ -157,9 +168,11 @@ fn clue(explanation: &Explanation, summary: &Summary) -> Option<String> {
     let history = explanation.history.get().filter(|it| it.delivered > 0);
     let is_unusual =
         history.is_some_and(|it| !it.differences.is_empty() || it.standing == Standing::Doubted);
+    // A step for the sender needs the fault that it mends.
+    let blames_sender = (summary.remedies.first()).is_some_and(|it| it.actor == Actor::Sender);
     (summary.subject_tag.as_ref().map(wording::subject_tag))
         .or_else(|| summary.history.clone().filter(|_| is_unusual))
-        .or_else(|| requirements::breach(&summary.requirements, summary.is_held()))
+        .or_else(|| requirements::breach(&summary.requirements, summary.is_held() || blames_sender))
 }
 
 /// The weightiest rules that bear our opinion out. Where it is in doubt, both sides are heard.
@@ -169,14 +182,27 @@ fn our_reasons<'e>(
     most: usize,
 ) -> impl Iterator<Item = (Side, Cause<'e>)> {
     let heaviest = |sign: f64, most: usize| {
-        let mut hits: Vec<&Hit> = explanation
+        let counted = explanation
             .local
             .hits
             .iter()
-            .filter(|hit| hit.weight * sign >= 0.5)
-            .collect();
+            .filter(|hit| hit.weight * sign > 0.0);
+        let mut hits: Vec<&Hit> = counted.collect();
         let rank = |hit: &Hit| hit.rule.prominence(hit.weight);
         hits.sort_by(|a, b| rank(b).total_cmp(&rank(a)));
+        // Rules whose names open alike say much the same, and so do the vague ones.
+        let mut told = Vec::new();
+        hits.retain(|hit| {
+            let kind = hit
+                .rule
+                .name
+                .split('_')
+                .next()
+                .filter(|_| !hit.rule.is_vague);
+            let adds = (told.is_empty() || hit.weight.abs() >= SLIGHT) && !told.contains(&kind);
+            told.extend(adds.then_some(kind));
+            adds
+        });
         hits.truncate(most);
         hits
     };
@@ -211,11 +237,18 @@ fn our_reasons<'e>(
         })
 }
 
-fn next_step(explanation: &Explanation, summary: &Summary) -> (Option<String>, Vec<Offer>) {
+fn next_step(
+    explanation: &Explanation,
+    summary: &Summary,
+    is_dangerous: bool,
+) -> (Option<String>, Vec<Offer>) {
+    let opinion = summary.view.as_ref().map(|view| view.opinion);
     let first = summary.remedies.first();
     let offers = match summary.course {
-        Course::Beware => vec![Offer::ReportPhishing, Offer::Trash],
-        Course::Report => vec![Offer::ReportSpam, Offer::Trash],
+        Course::Beware if is_dangerous || opinion != Some(Opinion::Spam) => {
+            vec![Offer::ReportPhishing, Offer::Trash]
+        }
+        Course::Beware | Course::Report => vec![Offer::ReportSpam, Offer::Trash],
         Course::Wait => vec![Offer::Review],
         Course::Release { is_proven: true } => vec![Offer::Release, Offer::ReleaseAndAllow],
         Course::Release { is_proven: false } => vec![Offer::Release],
@@ -226,7 +259,11 @@ fn next_step(explanation: &Explanation, summary: &Summary) -> (Option<String>, V
         ),
     };
     let step = remedies::step_for(summary.course, &explanation.message);
-    (step.or(first.map(remedies::in_brief)), offers)
+    let in_doubt = || (opinion == Some(Opinion::Either)).then(remedies::in_doubt);
+    (
+        step.or(first.map(remedies::in_brief)).or_else(in_doubt),
+        offers,
+    )
 }
 
 /// There is no message to judge, so the filter's own verdict leads.

@@ -113,3 +113,15 @@ fn headers_lead_with_the_verdict_and_cut_codes_until_unfolded() {
     );
     screen.press("e").until(code);
 }
+
+#[test]
+fn only_a_sign_of_danger_makes_spam_dangerous() {
+    let mut screen = Screen::new(80, 24);
+    screen
+        .filter("rule:DBL_LINK_HARMFUL")
+        .until("looks like phishing");
+    screen
+        .filter("local:SELLS_PILLS")
+        .until("It looks like spam")
+        .until("[s] report it");
+}
