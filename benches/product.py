@@ -58,10 +58,14 @@ class Cost:
         return f"{self.seconds:.2f} s, CPU {self.cpu:.2f} s, {self.megabytes:.0f} MB"
 
 
-def measure(*command: str | Path, env: dict[str, str] | None = None) -> Cost:
+def measure(*command: str | Path, env: dict[str, str] | None = None, may_fail: bool = False) -> Cost:
     """Through GNU time, since a child of this process would count our memory as its own."""
     start = time.perf_counter()
     timed = ["/usr/bin/time", "--format=%U %S %M", "timeout", str(PATIENCE), *command]
-    said = subprocess.run(timed, env=env, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, check=True)
+    said = subprocess.run(
+        timed, env=env, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, check=False
+    )
+    if said.returncode != 1 or not may_fail:
+        said.check_returncode()
     user, system, kilobytes = map(float, said.stderr.split()[-3:])
     return Cost(time.perf_counter() - start, user + system, kilobytes / 1024)
