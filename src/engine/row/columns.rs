@@ -152,10 +152,10 @@ impl Columns {
         }
         columns.verdict = VERDICT + take(VERDICT_AND_SCORE - VERDICT, ROOM_FOR_SCORE);
         if contents.has_reason && rest >= ROOM_FOR_REASON {
-            columns.reason = rest / 3;
+            columns.reason = rest * 3 / 10;
             rest -= columns.reason;
         }
-        columns.from = (rest / 2 + 3).min(rest).min(42);
+        columns.from = (rest * 3 / 5).max(rest / 2 + 3).min(rest).min(42);
         columns.subject = rest - columns.from;
         columns
     }
