@@ -45,6 +45,7 @@ struct Steps {
     list: String,
     senders: String,
     doubt: String,
+    nothing: String,
     report: String,
     danger: String,
     verify: String,
@@ -89,9 +90,12 @@ pub(super) fn step_for(course: Course, message: &Message) -> Option<String> {
     Some(fill(template, message))
 }
 
-/// For the answer on doubtful mail that has no remedy.
-pub(super) fn in_doubt() -> String {
-    DATA.steps.doubt.clone()
+/// The answer's step for mail that has no remedy.
+pub(super) fn without_remedy(opinion: Opinion) -> String {
+    match opinion {
+        Opinion::Either | Opinion::Spam => DATA.steps.doubt.clone(),
+        _ => DATA.steps.nothing.clone(),
+    }
 }
 
 /// A remedy for the answer, whose reader is seldom the one to carry out a sender's fix.

@@ -259,11 +259,8 @@ fn next_step(
         ),
     };
     let step = remedies::step_for(summary.course, &explanation.message);
-    let in_doubt = || (opinion == Some(Opinion::Either)).then(remedies::in_doubt);
-    (
-        step.or(first.map(remedies::in_brief)).or_else(in_doubt),
-        offers,
-    )
+    let step = step.or(first.map(remedies::in_brief));
+    (step.or(opinion.map(remedies::without_remedy)), offers)
 }
 
 /// There is no message to judge, so the filter's own verdict leads.
