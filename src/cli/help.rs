@@ -24,12 +24,12 @@ const JOBS: [(&str, &[&str]); 6] = [
 ];
 const OTHER: &str = "Other";
 
-/// The grammar, with its help laid out.
+/// The grammar, with its help laid out. Scripts find the commands two spaces in, below "Commands:".
 pub fn command() -> Command {
     let command = Cli::command();
     let (heading, list) = (*command.get_styles().get_header(), by_job(&command));
     command.help_template(format!(
-        "{{about-with-newline}}\n{{usage-heading}} {{usage}}\n\n{list}\
+        "{{about-with-newline}}\n{{usage-heading}} {{usage}}\n\n{heading}Commands:{heading:#}\n{list}\
          {heading}Global options:{heading:#}\n{{options}}{{after-help}}"
     ))
 }
@@ -40,21 +40,16 @@ fn by_job(parent: &Command) -> String {
     let others: Vec<_> = names().filter(|name| !is_placed(name)).collect();
     let others = Some((OTHER, &others[..])).filter(|_| !others.is_empty());
     let width = names().map(str::len).max().unwrap_or(0) + 2;
-    let styles = parent.get_styles();
-    let (heading, literal) = (styles.get_header(), styles.get_literal());
+    let literal = parent.get_styles().get_literal();
     let mut list = String::new();
     for (job, names) in JOBS.into_iter().chain(others) {
-        let _ = writeln!(list, "{heading}{job}:{heading:#}");
+        let _ = writeln!(list, " {literal}{job}{literal:#}");
         for command in names.iter().filter_map(|name| parent.find_subcommand(name)) {
             let about = command.get_about().map(ToString::to_string);
             let about = Line::new(Tone::Plain, about.unwrap_or_default());
             let mut name = command.get_name();
             for line in about.wrap(COLUMNS - 2 - width, 0) {
-                let _ = writeln!(
-                    list,
-                    "  {literal}{name:width$}{literal:#}{}",
-                    line.text().trim_end()
-                );
+                let _ = writeln!(list, "  {name:width$}{}", line.text().trim_end());
                 name = "";
             }
         }
