@@ -102,7 +102,7 @@ pub fn join(items: &[impl AsRef<str>]) -> String {
 }
 
 /// As one argument of a shell command.
-pub fn shell_word(word: &str) -> String {
+fn shell_word(word: &str) -> String {
     let is_plain = |c: char| c.is_alphanumeric() || "._-/@".contains(c);
     match !word.is_empty() && word.chars().all(is_plain) {
         true => word.into(),

@@ -80,18 +80,17 @@ impl Locations {
             Offer::WriteToSender => Some("report sender"),
             Offer::ReleaseAndAllow | Offer::Trash | Offer::OpenEnclosed => None,
         });
-        let (Some(verb), Some(folder), Id::Uid(uid)) = (verb, &self.folder, id) else {
+        let (Some(verb), Some(folder)) = (verb, &self.folder) else {
             return Line::default();
         };
-        let account = context.options.account.as_deref().map(text::shell_word);
-        let account = account
-            .map(|name| format!(" --account {name}"))
-            .unwrap_or_default();
-        let folder = text::shell_word(folder);
-        Line::new(
-            Tone::Accent,
-            format!("whyspam {verb}{account} --folder {folder} --uid {uid}"),
-        )
+        let account = context.options.account.as_deref();
+        let options = [
+            account.map(|name| text::shell_option("--account", name)),
+            Some(text::shell_option("--folder", folder)),
+            Some(id.as_option()),
+        ];
+        let options = Vec::from_iter(options.into_iter().flatten()).join(" ");
+        Line::new(Tone::Accent, format!("whyspam {verb} {options}"))
     }
 
     fn json_line(&self, id: &Id, rest: impl Serialize) -> String {

@@ -161,10 +161,7 @@ fn may_be_wanted(explanation: &Explanation) -> bool {
 
 impl Digest {
     fn release_command(&self, item: &Item) -> String {
-        let message = match &item.id {
-            Id::Uid(uid) => format!("--uid {uid}"),
-            Id::Name(name) => text::shell_option("--name", name),
-        };
+        let message = item.id.as_option();
         let account = text::shell_option("--account", &self.account);
         let folder = text::shell_option("--folder", &self.folder);
         format!("whyspam release {account} {folder} {message}")

@@ -55,6 +55,16 @@ pub enum Id {
     Name(String),
 }
 
+impl Id {
+    /// How a command names it, beside `--folder`.
+    pub fn as_option(&self) -> String {
+        match self {
+            Id::Uid(uid) => format!("--uid {uid}"),
+            Id::Name(name) => crate::text::shell_option("--name", name),
+        }
+    }
+}
+
 impl fmt::Display for Id {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
