@@ -108,10 +108,11 @@ fn fate(summary: &Summary) -> Option<String> {
             "{title} marked it as spam, but that may have been on the sender's side."
         ));
     }
-    let silence = summary
-        .silence
-        .as_ref()
-        .filter(|_| !summary.lacks_transport_headers)?;
+    if summary.lacks_transport_headers {
+        let lack = "This Outlook .msg has no transport headers, so its route and sender cannot be checked.";
+        return Some(lack.into());
+    }
+    let silence = summary.silence.as_ref()?;
     let is_unread =
         silence.has_unread_headers || !silence.mute_filters.is_empty() || summary.doubted.is_some();
     let who = match silence.receiver {

@@ -55,6 +55,7 @@ impl Explanation {
         let keys = options.keys.map(|keys| keys(&answer.offers));
         let mut page = answer.page(width, keys.unwrap_or_default());
         page.folding = Some(options.folding.clone());
+        page.gap();
         self.add_caveats(&mut page);
         for card in Scorecard::all(self, options.trial.unwrap_or(&Trial::new())) {
             weights::add_folded(&card, &mut page, options.expanded);
@@ -74,6 +75,7 @@ impl Explanation {
     pub fn brief_why_page(&self, width: usize, most_lines: usize, keys: Keys) -> Page {
         let (answer, cards) = (Answer::of(self), Scorecard::all(self, &Trial::new()));
         let mut opening = answer.page(width, keys(&answer.offers));
+        opening.gap();
         self.add_caveats(&mut opening);
         let with_rules = |most_rules| {
             let mut page = opening.clone();

@@ -343,6 +343,8 @@ fn a_message_without_transport_headers_says_so_and_is_not_blamed_for_it() {
             .contains("no transport headers")
     };
     assert!(!says_so(&sound.to_json()));
+    let answer = crate::explain::Answer::of(&explain("default", internal().saved()));
+    assert!(answer.text().contains("no transport headers"));
     for msg in [
         internal(),
         Msg::note()
